@@ -1,0 +1,14 @@
+version: "2"
+linters:
+  default: standard
+  enable: [copyloopvar, errorlint, misspell, nilerr, unconvert, usestdlibvars]
+  exclusions:
+    presets: [std-error-handling]
+formatters:
+  enable: [gofmt]
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+run:
+  allow-parallel-runners: true
+  timeout: 10m
