@@ -1,0 +1,5 @@
+//go:build !race
+
+package cyclic
+
+const raceDetector = false

@@ -1,0 +1,185 @@
+package cyclic
+
+import (
+	"fmt"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// thread runs one task on the real or the paced clock.
+type thread struct {
+	*runner
+	executive *Executive
+	lead      lead
+	ended     atomic.Uint32 // futex word
+
+	// For the paced clock: the time of the newest tick begun, and the deadline of the first unfinished.
+	startedAt, owedBy atomic.Int64
+
+	usage           unix.Rusage
+	switches        int64 // the thread's voluntary context switches when last counted
+	plannedSwitches int64 // sleeps since then
+}
+
+func newThread(e *Executive, r *runner) *thread {
+	t := &thread{runner: r, executive: e, lead: newLead(r.Spin, r.Period)}
+	t.owedBy.Store(int64(r.due() + r.Period))
+	return t
+}
+
+// start returns once the thread is set up, with what it could not get.
+func (t *thread) start() []error {
+	shortfalls := make(chan []error, 1)
+	goOnOwnThread(func() {
+		growStack()
+		shortfalls <- t.configure()
+		runPinned(t.run)
+		t.ended.Store(1)
+		futexWake(&t.ended)
+	})
+	return <-shortfalls
+}
+
+func (t *thread) configure() (shortfalls []error) {
+	lack := func(err error) {
+		if err != nil {
+			shortfalls = append(shortfalls, fmt.Errorf("task %q: %w", t.Name, err))
+		}
+	}
+	lack(blockSignals())
+	lack(setAffinity(t.CPUs))
+	nameThread(t.Name)
+	// Without real-time priority, the kernel would round each wake-up by 50 µs.
+	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
+	realTime := t.Priority > 0
+	if realTime {
+		if err := setRealTime(t.Priority); err != nil {
+			lack(schedulingRefused(t.Priority, err))
+			realTime = false
+		}
+	}
+	t.record.realTime.Store(realTime)
+	return shortfalls
+}
+
+func setAffinity(cpus []int) error {
+	if len(cpus) == 0 {
+		return nil
+	}
+	var want, got unix.CPUSet
+	for _, cpu := range cpus {
+		want.Set(cpu)
+	}
+	// The kernel refuses only if none of them can be used.
+	if unix.SchedSetaffinity(0, &want) != nil || unix.SchedGetaffinity(0, &got) != nil || got != want {
+		return fmt.Errorf("cannot run on CPUs %v; choose CPUs that are online (see lscpu) and in the cpuset of this process", cpus)
+	}
+	return nil
+}
+
+// run is the loop. It and everything below it run pinned.
+func (t *thread) run() {
+	e := t.executive
+	for e.state.Load() == starting {
+		futexWaitPinned(&e.state, starting, longestWait)
+	}
+	t.forgiveSwitches()
+	for {
+		target, ok := t.awaitTime()
+		if !ok || e.paced && !t.awaitOthers(t.due()) {
+			return
+		}
+		t.runTick(target)
+		t.countSwitches()
+	}
+}
+
+// awaitTime waits until the next tick is due, and returns that monotonic time, or false on a stop.
+// The origin can move meanwhile, so each wake-up looks again.
+func (t *thread) awaitTime() (target time.Duration, ok bool) {
+	e := t.executive
+	for !e.stopping() {
+		now := monotonic()
+		target = time.Duration(e.origin.Load()) + t.due()
+		if now >= target {
+			return target, true
+		}
+		if wake := min(target-t.lead.current(), now+longestWait); now < wake {
+			t.plannedSwitches++
+			sleepPinned(wake)
+			if t.Spin > 0 {
+				t.lead.woke(monotonic() - wake)
+			}
+		}
+	}
+	return 0, false
+}
+
+// runTick runs the tick that was due at the monotonic time target.
+func (t *thread) runTick(target time.Duration) {
+	e := t.executive
+	began := monotonic()
+	lateness := began - target
+	start := t.due() + lateness
+	if e.paced {
+		if lateness >= t.Period {
+			t.stretch(began)
+		}
+		start = t.due()
+		t.startedAt.Store(int64(start))
+	}
+
+	tick := t.begin(start, lateness, time.Duration(e.shifted.Load()))
+	tick.thread = t
+	t.Cycle(tick)
+
+	execution := monotonic() - began
+	finish := start + execution
+	if e.paced {
+		finish = start
+	}
+	if shift := t.end(finish, execution); shift != 0 {
+		e.shifted.Add(int64(shift))
+		e.origin.Add(int64(shift))
+	}
+	if e.paced {
+		t.owedBy.Store(int64(t.due() + t.Period))
+		e.announceFinish()
+	}
+	if t.Spin > 0 {
+		t.lead.worked(execution)
+		t.record.lead.Store(int64(t.lead.current()))
+	}
+}
+
+func (t *thread) now() time.Duration {
+	if t.executive.paced {
+		return t.tick.Time
+	}
+	return monotonic() - time.Duration(t.executive.origin.Load())
+}
+
+// countSwitches records the voluntary context switches that planned sleeps do not explain.
+func (t *thread) countSwitches() {
+	explained := t.switches + t.plannedSwitches
+	t.forgiveSwitches()
+	if t.switches > explained {
+		t.record.switches.Add(t.switches - explained)
+	}
+}
+
+// forgiveSwitches counts afresh from now.
+func (t *thread) forgiveSwitches() {
+	_ = unix.Getrusage(unix.RUSAGE_THREAD, &t.usage) // a raw call, which cannot fail
+	t.switches, t.plannedSwitches = t.usage.Nvcsw, 0
+}
+
+// nameThread names the thread for ps and top, which show 15 bytes.
+func nameThread(name string) {
+	var comm [16]byte
+	copy(comm[:15], name)
+	_, _, _ = unix.RawSyscall(unix.SYS_PRCTL, unix.PR_SET_NAME, uintptr(unsafe.Pointer(&comm)), 0)
+}
