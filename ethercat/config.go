@@ -90,8 +90,9 @@ type SlaveConfig struct {
 	RxPDOs, TxPDOs []uint16
 	// Padding is how a remap rounds entries up to 16 bits, for drives that need it.
 	Padding Padding
-	// ZeroOtherOutputs sends zero in mapped outputs that Entries does not list. Without it a slave with CoE that
-	// maps such an output is refused, because the zero would override a setting such as the torque limit.
+	// ZeroOtherOutputs sends zero in mapped outputs that Entries does not list. Without it, such an output of a
+	// slave with CoE keeps the value that its object has in PRE-OP, because a zero would override a setting such
+	// as the torque limit; if the object cannot be read the slave is refused.
 	ZeroOtherOutputs bool
 	// NoLRW uses LRD and LWR for a slave that cannot do LRW and does not say so.
 	NoLRW bool
@@ -152,6 +153,8 @@ type Entry struct {
 	Need Need
 	// Default is what an output carries until the slave is in OP and the application has set it.
 	Default uint64
+	// PDO, if not zero, is where a remap puts the entry first: each axis of a drive has PDOs of its own.
+	PDO uint16
 }
 
 func (e Entry) String() string {
@@ -203,6 +206,8 @@ type Setup struct {
 	Period time.Duration
 	// Mapped reports whether an object is in the process data.
 	Mapped func(index uint16, subindex uint8) bool
+	// SetOutput gives a mapped output the value that it carries unless the application sets another.
+	SetOutput func(index uint16, subindex uint8, value uint64)
 	// Warn adds a remark to the slave's status.
 	Warn func(message string)
 }

@@ -7,7 +7,8 @@ type Exchange struct {
 }
 
 type slaveImage struct {
-	handles []Handle
-	cause   Cause
-	missing int
+	handles    []Handle
+	cause      Cause
+	missing    int
+	generation int
 }

@@ -88,3 +88,7 @@ func (h *Handle) Cause() Cause {
 
 // Missing returns for how many cycles in a row the slave's data has not arrived.
 func (h *Handle) Missing() int { return h.slave.missing }
+
+// Generation counts how often the slave has been configured. It changes when the slave was lost and has come
+// back, after which its inputs need not continue from where they were.
+func (h *Handle) Generation() int { return h.slave.generation }
