@@ -4,6 +4,8 @@ import (
 	"math"
 	"sync/atomic"
 	"time"
+
+	"github.com/sinew-rt/sinew/domains"
 )
 
 // Check names the rule that was broken.
@@ -15,7 +17,7 @@ const (
 
 	InvalidValue // the command is marked invalid or is not finite
 	Quality      // a signal's quality is below the minimum
-	Order        // a signal's tick is not the one after the last
+	TotalOrder   // a signal's tick is not the one after the last
 	Latency      // the sample behind the command is too old
 
 	PositionLimit     // the joint is, or would come to rest, beyond its limits
@@ -27,6 +29,7 @@ const (
 	DriveProblem  // the drive reports a fault or stopped by itself; the code says which
 	StartMismatch // the command is not where the joint stands, so starting would be a jump
 	StartTimeout  // the member did not run in time
+	StopFailed    // a controlled stop did not slow the joint
 	DomainStalled // another clock domain of the unit stopped cycling
 	Tripped       // a caller outside the cycle stopped the unit; the code is the caller's
 )
@@ -34,7 +37,7 @@ const (
 var checkNames = [...]string{
 	"none", "value", "quality", "order", "latency",
 	"position_limit", "velocity_limit", "acceleration_limit", "torque_limit", "tracking_error",
-	"drive", "start_mismatch", "start_timeout", "domain_stalled", "tripped",
+	"drive", "start_mismatch", "start_timeout", "stop_failed", "domain_stalled", "tripped",
 }
 
 func (c Check) String() string {
@@ -50,8 +53,8 @@ type Cause struct {
 	Tick         int64         // in the member's domain
 	Time         time.Duration // of that tick
 	Value, Limit float64
-	Origin       int    // the signal where quality first dropped, for the checks on a signal
-	Code         uint64 // for DriveProblem and Tripped
+	Origin       domains.SignalID // the signal where quality first dropped, for the checks on a signal
+	Code         uint64           // for DriveProblem and Tripped
 }
 
 // causeWords is a Cause that other threads and processes can read.
@@ -82,6 +85,6 @@ func (w *causeWords) load() Cause {
 	return Cause{
 		Check: check, Tick: int64(w[1].Load()), Time: time.Duration(w[2].Load()),
 		Value: math.Float64frombits(w[3].Load()), Limit: math.Float64frombits(w[4].Load()),
-		Origin: int(w[5].Load()), Code: w[6].Load(),
+		Origin: domains.SignalID(w[5].Load()), Code: w[6].Load(),
 	}
 }

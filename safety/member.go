@@ -73,6 +73,12 @@ func (m *Member) Decide() Decision {
 	return decision
 }
 
+// escalate records that a stop did not slow the joint. That fails even a unit that was only being disabled.
+func (m *Member) escalate(cause Cause) {
+	m.shared.escalated.Store(1)
+	m.fail(cause)
+}
+
 // follow moves the member to the state that the phase calls for, and answers it.
 func (m *Member) follow(phase uint64) {
 	switch {

@@ -1,0 +1,202 @@
+package safety
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"github.com/sinew-rt/sinew/domains"
+)
+
+func init() {
+	domains.Register[Actuator]("actuator", domains.Info{
+		Role: domains.Actuator,
+		Doc:  "Checks one joint's command, passes it to the drive, and stops with its unit.",
+	})
+}
+
+// Actuator is the block at the end of a joint's control path, and the only one that reaches its drive.
+type Actuator struct {
+	Position         domains.In[float64] `port:"position" doc:"Setpoint; the drive's target in position mode."`
+	Velocity         domains.In[float64] `port:"velocity,optional" doc:"Target in velocity mode; feed-forward in position mode."`
+	Torque           domains.In[float64] `port:"torque,optional" doc:"Target in torque mode; feed-forward in the others."`
+	Mode             domains.In[int64]   `port:"mode,optional" doc:"0 position, 1 velocity, 2 torque. Without it, the parameter counts."`
+	MeasuredPosition domains.In[float64] `port:"measured_position" doc:"Where the joint is."`
+	MeasuredVelocity domains.In[float64] `port:"measured_velocity" doc:"How fast it moves."`
+
+	InForce       domains.Out[float64] `port:"in_force" doc:"The position that a new command must start from."`
+	UnitRunning   domains.Out[bool]    `port:"unit_running" doc:"Whether the whole unit runs, so that commands are followed."`
+	State         domains.Out[int64]   `port:"state" doc:"0 stopped, 1 running, 2 failure, 3 inhibited."`
+	PathLatency   domains.Out[float64] `port:"latency" unit:"s" doc:"Age of the oldest sample behind the command."`
+	TrackingError domains.Out[float64] `port:"tracking_error" doc:"Setpoint minus measured position, while the unit runs."`
+
+	DefaultMode      string        `param:"mode" enum:"position,velocity,torque" default:"position" doc:"The mode when the mode input is not connected."`
+	MinPosition      float64       `param:"min_position,required,init" doc:"Lowest position, braking distance included."`
+	MaxPosition      float64       `param:"max_position,required,init" doc:"Highest position, braking distance included."`
+	MaxVelocity      float64       `param:"max_velocity,required,init" above:"0" doc:"Highest speed."`
+	MaxAcceleration  float64       `param:"max_acceleration,required,init" above:"0" doc:"Highest commanded acceleration."`
+	MaxTorque        float64       `param:"max_torque,init" min:"0" doc:"Highest commanded torque or force."`
+	MaxTrackingError float64       `param:"max_tracking_error,required,init" above:"0" doc:"Furthest that the joint may be from its setpoint."`
+	MinQuality       float64       `param:"min_quality,init" above:"0" max:"1" default:"1" doc:"Lowest quality of any input."`
+	MaxLatency       time.Duration `param:"max_latency,required,init" doc:"Greatest age of the sample behind a command."`
+	MaxMissedTicks   int64         `param:"max_missed_ticks,init" min:"0" doc:"Ticks in a row that the domain may skip."`
+	Settle           time.Duration `param:"settle,init" doc:"How long the command must agree with the joint's position before the joint counts as running."`
+	Reaction         string        `param:"reaction" enum:"quick_stop,torque_off,ramp,hold" default:"quick_stop" doc:"How the joint stops when its unit fails."`
+
+	Drive  Drive   `resource:"drive" doc:"The joint's drive."`
+	Member *Member `resource:"member" doc:"The joint's place in its unit."`
+
+	guard       guard
+	stop        stop
+	defaultMode Mode
+	order       Order // in force
+	wanted      Order // this tick's command
+	feedback    Feedback
+	engaged     bool // the unit runs, and commands are followed
+	enabled     bool // the member is in Running, though perhaps still starting
+	seenHealthy bool
+	agreedFor   time.Duration
+	lastTick    int64
+}
+
+// Check refuses limits that contradict each other.
+func (a *Actuator) Check(time.Duration) error {
+	if a.MinPosition >= a.MaxPosition {
+		return errors.New("min_position is not below max_position; swap them")
+	}
+	return nil
+}
+
+// Init takes the limits, which cannot change afterwards.
+func (a *Actuator) Init(*domains.Setup) error {
+	a.guard.limits = limits{
+		minPosition: a.MinPosition, maxPosition: a.MaxPosition,
+		velocity: a.MaxVelocity, acceleration: a.MaxAcceleration,
+	}
+	switch a.DefaultMode {
+	case "velocity":
+		a.defaultMode = VelocityMode
+	case "torque":
+		a.defaultMode = TorqueMode
+	}
+	a.order = Order{Action: Park, Mode: a.defaultMode}
+	a.lastTick = -1
+	return nil
+}
+
+// Cycle checks the command and tells the unit what it found.
+func (a *Actuator) Cycle(t domains.Tick) error {
+	if t.Rehearsal {
+		return nil
+	}
+	a.feedback = a.Drive.Feedback()
+	seen := Observation{Tick: t.Number, Time: t.Time, Idle: a.feedback.Off}
+	seen.Cause = a.checkSignals(t)
+	a.lastTick = t.Number
+	if a.feedback.Problem != 0 {
+		// A fault left over from before this program started is for the user to reset, not a new failure.
+		seen.Cause, seen.Latch = Cause{Check: DriveProblem, Code: a.feedback.Problem}, a.seenHealthy
+	} else {
+		a.seenHealthy = a.MeasuredPosition.Valid()
+	}
+	if !a.engaged && !a.stop.active {
+		a.standStill(t)
+	}
+	if seen.Cause.Check == None {
+		a.wanted = a.command(t)
+		seen.Cause = a.checkValues(t, &seen)
+	}
+	seen.Running = a.enabled && a.feedback.Running && (a.engaged || a.agreedFor > a.Settle)
+	seen.StopTime = time.Duration(math.Abs(a.guard.velocity) / a.MaxAcceleration * float64(time.Second))
+	a.Member.Observe(seen)
+	return nil
+}
+
+// standStill keeps the position in force on the joint until the unit runs.
+func (a *Actuator) standStill(t domains.Tick) {
+	switch {
+	case a.enabled && a.order.Mode == PositionMode:
+		a.guard.rest(a.feedback.Hold, t.Period.Seconds())
+	case !a.enabled && a.MeasuredPosition.Valid():
+		a.guard.rest(a.MeasuredPosition.Get(), t.Period.Seconds())
+		a.order.Position = a.guard.position
+	}
+}
+
+// command reads the inputs, or stands in for them while the net is being changed.
+func (a *Actuator) command(t domains.Tick) Order {
+	if t.Changing {
+		held, next := a.order, a.guard
+		held.Action = Follow
+		next.brake(a.MaxAcceleration*holdShare, t.Dt())
+		if held.Velocity = next.velocity; held.Mode == PositionMode {
+			held.Position = next.position
+		}
+		return held
+	}
+	order := Order{Mode: a.defaultMode, Position: a.Position.Get(), Velocity: a.Velocity.Get(), Torque: a.Torque.Get()}
+	if a.Mode.Connected() {
+		order.Mode = Mode(a.Mode.Get())
+	}
+	return order
+}
+
+// Commit does what the unit has decided.
+func (a *Actuator) Commit(t domains.Tick) error {
+	if t.Rehearsal {
+		return nil
+	}
+	decision := a.Member.Decide()
+	if decision.State == Running {
+		a.run(t, decision)
+	} else {
+		a.halt(t, decision)
+	}
+	a.Drive.Apply(a.order)
+	a.publish(t, decision)
+	return nil
+}
+
+func (a *Actuator) run(t domains.Tick, decision Decision) {
+	a.stop = stop{}
+	a.enabled, a.engaged = true, decision.UnitRunning
+	if !a.engaged {
+		// Without a position loop in the drive, the servo law must carry the joint as its brake opens.
+		a.order = Order{Mode: a.wanted.Mode, Position: a.guard.position}
+		if a.wanted.Mode != PositionMode {
+			a.order.Velocity, a.order.Torque = a.wanted.Velocity, a.wanted.Torque
+			a.guard.velocity = a.wanted.Velocity
+		}
+		return
+	}
+	dt := t.Dt()
+	switch {
+	case a.wanted.Mode == VelocityMode:
+		a.guard.accept(a.MeasuredPosition.Get(), a.wanted.Velocity, dt)
+	case a.wanted.Mode == TorqueMode:
+		a.guard.accept(a.MeasuredPosition.Get(), a.MeasuredVelocity.Get(), 0)
+	case a.order.Mode != PositionMode:
+		a.guard.accept(a.wanted.Position, a.guard.velocity, 0)
+	default:
+		a.guard.accept(a.wanted.Position, (a.wanted.Position-a.guard.position)/dt, dt)
+	}
+	a.order = a.wanted
+}
+
+func (a *Actuator) publish(t domains.Tick, decision Decision) {
+	a.InForce.Set(a.order.Position)
+	if !a.enabled && !a.MeasuredPosition.Valid() {
+		a.InForce.Follow(a.MeasuredPosition.Event())
+	}
+	a.UnitRunning.Set(a.engaged)
+	a.State.Set(int64(decision.State))
+	a.PathLatency.Set(t.Latency(a.Position.Event()).Seconds())
+	if !a.Position.Valid() {
+		a.PathLatency.Invalidate()
+	}
+	lag := 0.0
+	if a.engaged {
+		lag = a.order.Position - a.MeasuredPosition.Get()
+	}
+	a.TrackingError.Set(lag)
+}

@@ -1,0 +1,50 @@
+package safety
+
+// Drive is the hardware behind an Actuator, in the joint's own coordinates.
+// Both methods are called once a tick in the cycle.
+type Drive interface {
+	Feedback() Feedback
+	Apply(Order)
+}
+
+// Feedback is what a drive is measured to do.
+type Feedback struct {
+	// Running: it follows commands, in the mode asked for, with its brake released.
+	Running bool
+	// Off: it applies no torque, and has finished stopping or resetting.
+	Off bool
+	// Problem is not zero when the drive has faulted or stopped by itself. It becomes Cause.Code.
+	Problem uint64
+	// Hold is the position that the drive keeps when it is enabled and told nothing else.
+	Hold float64
+}
+
+// Mode is the quantity that a drive follows.
+type Mode int64
+
+// The modes, as an Actuator's mode input carries them.
+const (
+	PositionMode Mode = iota
+	VelocityMode
+	TorqueMode
+)
+
+// Action is what a drive is told to do. Later actions are more severe.
+type Action uint8
+
+// The actions.
+const (
+	Follow     Action = iota // enable, and follow the targets
+	Park                     // stand still, close the brake, then switch off
+	QuickStop                // slow down on the drive's own ramp, close the brake, then switch off
+	ClearFault               // stay off, and clear the drive's fault
+	TorqueOff                // switch off and close the brake at once
+)
+
+// Order is an actuator's output for one tick. In PositionMode the velocity and torque are
+// feed-forward terms, and in VelocityMode the torque is.
+type Order struct {
+	Action                     Action
+	Mode                       Mode
+	Position, Velocity, Torque float64
+}

@@ -1,0 +1,102 @@
+package safety
+
+import "math"
+
+// limits are what a joint must never be commanded to exceed. A stop brakes at the acceleration limit.
+type limits struct{ minPosition, maxPosition, velocity, acceleration float64 }
+
+const (
+	// positionTolerance absorbs rounding in a motion that ends exactly on a limit.
+	positionTolerance = 1e-6
+	// retreatShare is the part of the velocity limit that is allowed outside the position limits.
+	retreatShare = 0.1
+)
+
+// guard is the last check before a drive. It remembers the command in force, so that a step shows
+// as an impossible velocity or acceleration.
+type guard struct {
+	limits             limits
+	position, velocity float64
+	interval           float64 // that velocity was taken over; 0 when it is not known
+	// low and high are the position limits, widened to hold a joint that started outside them.
+	low, high float64
+}
+
+// rest starts afresh from a joint that stands at position.
+func (g *guard) rest(position, period float64) {
+	g.position, g.velocity, g.interval = position, 0, period
+	g.low, g.high = min(g.limits.minPosition, position), max(g.limits.maxPosition, position)
+}
+
+func (g *guard) accept(position, velocity, dt float64) {
+	g.position, g.velocity, g.interval = position, velocity, dt
+	g.low = min(g.limits.minPosition, max(g.low, position))
+	g.high = max(g.limits.maxPosition, min(g.high, position))
+}
+
+func exceeds(check Check, value, limit float64) Cause {
+	if math.Abs(value) <= limit {
+		return Cause{}
+	}
+	return Cause{Check: check, Value: value, Limit: limit}
+}
+
+func firstOf(causes ...Cause) Cause {
+	for _, cause := range causes {
+		if cause.Check != None {
+			return cause
+		}
+	}
+	return Cause{}
+}
+
+// checkCommanded checks a velocity, and its change, for a joint that will be at position.
+func (g *guard) checkCommanded(position, velocity, dt, slack float64) Cause {
+	acceleration := 0.0
+	if g.interval > 0 {
+		acceleration = (velocity - g.velocity) / ((dt + g.interval) / 2)
+	}
+	return firstOf(
+		g.checkSpeed(position, velocity, slack),
+		exceeds(AccelerationLimit, acceleration, g.limits.acceleration),
+		g.checkBraking(position, velocity, slack))
+}
+
+func (g *guard) checkSpeed(position, velocity, slack float64) Cause {
+	if position < g.limits.minPosition-slack || position > g.limits.maxPosition+slack {
+		return exceeds(VelocityLimit, velocity, g.limits.velocity*retreatShare)
+	}
+	return exceeds(VelocityLimit, velocity, g.limits.velocity)
+}
+
+// checkBraking refuses a state from which a stop would end beyond a position limit.
+func (g *guard) checkBraking(position, velocity, slack float64) Cause {
+	rest := position + velocity*math.Abs(velocity)/(2*g.limits.acceleration)
+	switch {
+	case max(position, rest) > g.high+slack:
+		return Cause{Check: PositionLimit, Value: max(position, rest), Limit: g.limits.maxPosition}
+	case min(position, rest) < g.low-slack:
+		return Cause{Check: PositionLimit, Value: min(position, rest), Limit: g.limits.minPosition}
+	}
+	return Cause{}
+}
+
+// brakingRate is the deceleration that stops in the given time, or harder if a limit is near.
+func (g *guard) brakingRate(seconds float64) float64 {
+	room := g.high - g.position
+	if g.velocity < 0 {
+		room = g.position - g.low
+	}
+	if room <= 0 || seconds <= 0 || g.velocity == 0 {
+		return g.limits.acceleration
+	}
+	return min(g.limits.acceleration, max(math.Abs(g.velocity)/seconds, g.velocity*g.velocity/(2*room)))
+}
+
+// brake moves the command in force on by dt, slowing at rate, and reports whether it is at rest.
+func (g *guard) brake(rate, dt float64) bool {
+	speed := max(0, math.Abs(g.velocity)-rate*dt)
+	g.velocity = math.Copysign(speed, g.velocity)
+	g.position += g.velocity * dt
+	return speed == 0
+}
