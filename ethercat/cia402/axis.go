@@ -1,0 +1,150 @@
+// Package cia402 runs servo drives that follow the CiA 402 profile, in SI units.
+//
+// [Add] puts an axis into a bus's configuration. [NewAxis] gives the cycle an [Axis] for it.
+package cia402
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/sinew-rt/sinew/ethercat"
+)
+
+// Axis is one motor of a drive. Each tick, after Exchange.Cycle, call Read and then Write.
+// Neither allocates or blocks. Use an Axis only on the thread that calls Exchange.Cycle.
+//
+//	        Run, Home               each when the drive       Operation Enabled:
+//	        after Off               has shown the last        open the brake
+//	┌─► off ─────────► 0x06 ──────► 0x07 ──────► 0x0F ──────► releasing ◄─────────────┐
+//	│   0x00                   (mode confirmed)                │     │ ReleaseDelay   │
+//	│    ▲ │ Reset                                             ▼     ▼                │ Run
+//	│    │ ▼                                             running     searching ──► homed
+//	│   resetting                                             │      0x1F          │
+//	│   0x00 0x80 0x00, up to 3 times                    Park ▼ ◄──────────────────┘
+//	├────────────────── disabling ◄────────── braking ◄────── parking
+//	│                   0x07      EngageDelay          at rest
+//	└────────────────── quick stop ◄───────── QuickStop or any Problem, once 0x0F has been sent
+//	  Off, or it does   0x02
+//	  not stop in time
+//
+// Off leads to off from anywhere, at once. Home while running goes back to releasing. Nothing but
+// Off, followed by Run or Home, ever leads out of off towards an enabled drive.
+type Axis struct {
+	machine machine
+
+	controlword, mode, position, velocity, torque, velocityOffset, torqueOffset *ethercat.Handle
+	statusword, modeDisplay, errorCode                                          *ethercat.Handle
+	actualPosition, actualVelocity, actualTorque                                *ethercat.Handle
+
+	brake      *ethercat.Handle // nil without a brake output
+	generation int
+}
+
+// NewAxis binds an axis that was added to the Exchange's configuration. period is the time between ticks.
+func NewAxis(x *ethercat.Exchange, config Config, period time.Duration) (*Axis, error) {
+	err := config.Check()
+	if err != nil {
+		return nil, err
+	}
+	if period <= 0 {
+		return nil, fmt.Errorf("the period is %v; it must be positive", period)
+	}
+	a := &Axis{machine: newMachine(config, period)}
+	for _, b := range []struct {
+		handle **ethercat.Handle
+		index  uint16
+	}{
+		{&a.controlword, objControlword}, {&a.mode, objMode}, {&a.position, objTargetPosition},
+		{&a.velocity, objTargetVelocity}, {&a.torque, objTargetTorque},
+		{&a.velocityOffset, objVelocityOffset}, {&a.torqueOffset, objTorqueOffset},
+		{&a.statusword, objStatusword}, {&a.modeDisplay, objModeDisplay}, {&a.errorCode, objErrorCode},
+		{&a.actualPosition, objPosition}, {&a.actualVelocity, objVelocity}, {&a.actualTorque, objTorque},
+	} {
+		if *b.handle, err = x.Handle(config.Slave, axisIndex(b.index, config.Axis), 0); err != nil {
+			return nil, fmt.Errorf("%w; call cia402.Add before building the exchange", err)
+		}
+	}
+	if b := config.Brake.Output; b != nil {
+		if a.brake, err = x.Handle(b.Slave, b.Index, b.Subindex); err != nil {
+			return nil, fmt.Errorf("the brake output: %w", err)
+		}
+	}
+	return a, nil
+}
+
+// Read takes in this tick's inputs. It counts the ticks, so call it exactly once in each.
+func (a *Axis) Read() Feedback {
+	in := inputs{
+		drive:      presenceOf(a.statusword, a.controlword, a.actualPosition),
+		statusword: uint16(a.statusword.Uint()),
+		position:   int32(a.actualPosition.Int()),
+		velocity:   int32(a.actualVelocity.Int()), hasVelocity: a.actualVelocity.Mapped(),
+		torque: int16(a.actualTorque.Int()), hasTorque: a.actualTorque.Mapped(),
+		mode: Mode(a.modeDisplay.Int()), hasMode: a.modeDisplay.Mapped(),
+	}
+	if a.errorCode.Mapped() {
+		in.errorCode = uint16(a.errorCode.Uint())
+	}
+	if a.brake != nil {
+		in.brake = presenceOf(a.brake)
+	}
+	// The drive may have left and come back between two ticks that are far apart.
+	if generation := a.statusword.Generation(); generation != a.generation {
+		a.generation = generation
+		if !a.machine.wasAway {
+			in.drive = away
+		}
+	}
+	return a.machine.observe(in)
+}
+
+func presenceOf(handles ...*ethercat.Handle) (p presence) {
+	for _, h := range handles {
+		switch h.Cause() {
+		case ethercat.Arrived:
+		case ethercat.FrameLost, ethercat.WrongWorkingCounter:
+			p = missed
+		default:
+			return away
+		}
+	}
+	return p
+}
+
+// Write sets the outputs that the next frame carries. A command that is refused starts
+// a quick stop in those same outputs, and the next Read gives the Problem.
+func (a *Axis) Write(c Command) {
+	out := a.machine.command(c)
+	a.controlword.SetUint(uint64(out.controlword))
+	a.mode.SetInt(int64(out.mode))
+	a.position.SetInt(int64(out.position))
+	a.velocity.SetInt(int64(out.velocity))
+	a.torque.SetInt(int64(out.torque))
+	a.velocityOffset.SetInt(int64(out.velocityOffset))
+	a.torqueOffset.SetInt(int64(out.torqueOffset))
+	if b := a.machine.config.Brake.Output; b != nil {
+		a.brake.SetUint(b.apply(a.brake.Uint(), out.released))
+	}
+}
+
+// apply sets the brake's bit in the value of its entry.
+func (b *BrakeOutput) apply(value uint64, released bool) uint64 {
+	if released != b.SetEngages {
+		return value | 1<<b.Bit
+	}
+	return value &^ (1 << b.Bit)
+}
+
+// Zero returns the offset that is subtracted from the position.
+func (a *Axis) Zero() float64 { return a.machine.nextZero }
+
+// SetZero changes the offset from the next Read on, and reports whether it is in range. The axis does
+// not move: the next position target must be in the new frame, or it fails as a first step would.
+func (a *Axis) SetZero(zero float64) bool {
+	ok := math.Abs(zero) <= maxCounts*math.Abs(a.machine.scale.position)
+	if ok {
+		a.machine.nextZero = zero
+	}
+	return ok
+}

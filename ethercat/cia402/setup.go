@@ -1,0 +1,237 @@
+package cia402
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/sinew-rt/sinew/ethercat"
+	"github.com/sinew-rt/sinew/ethercat/coe"
+)
+
+// ReadErrorCode asks the drive for the code of an axis's fault, for when the Problem has none.
+// Call it before Reset, which clears the code.
+func ReadErrorCode(drive ethercat.Dictionary, axis int) (coe.ErrorCode, error) {
+	data, err := drive.Upload(axisIndex(objErrorCode, axis), 0)
+	return coe.ErrorCode(number(data)), err
+}
+
+func number(data []byte) uint32 {
+	var b [4]byte
+	copy(b[:], data)
+	return binary.LittleEndian.Uint32(b[:])
+}
+
+// setup prepares one axis in PRE-OP.
+type setup struct {
+	ethercat.Setup
+	config Config
+	own    []ethercat.Entry // what the application sets by itself
+}
+
+func (s setup) run() error {
+	for _, step := range []func() error{s.checkModes, s.setMode, s.setPeriod, s.setParameters, s.openLimits, s.checkRatedTorque, s.unmaskBrake} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s setup) index(index uint16) uint16 { return axisIndex(index, s.config.Axis) }
+
+func (s setup) warn(format string, args ...any) { s.Warn(fmt.Sprintf(format, args...)) }
+
+// read takes a refusal to mean that the drive lacks the object. Silence is an error.
+func (s setup) read(index uint16, subindex uint8) (value uint32, ok bool, err error) {
+	data, err := s.Upload(s.index(index), subindex)
+	if coe.IsAbort(err) {
+		return 0, false, nil
+	}
+	return number(data), err == nil, err
+}
+
+func (s setup) write(index uint16, subindex uint8, size int, value uint32) error {
+	return s.Download(s.index(index), subindex, binary.LittleEndian.AppendUint32(nil, value)[:size])
+}
+
+// set writes a value and reads it back, as some drives acknowledge what they ignore.
+// A mapped object gets it through the process data, which would overwrite it otherwise.
+func (s setup) set(index uint16, subindex uint8, size int, value uint32) error {
+	refusal := s.write(index, subindex, size, value)
+	if refusal != nil && !coe.IsAbort(refusal) {
+		return refusal
+	}
+	if s.Mapped(s.index(index), subindex) {
+		s.SetOutput(s.index(index), subindex, uint64(value))
+		return nil
+	}
+	got, ok, err := s.read(index, subindex)
+	switch same := (got^value)<<(32-8*size) == 0; {
+	case err != nil || ok && same:
+		return err
+	case refusal != nil || !ok:
+		return refusal
+	}
+	return fmt.Errorf("0x%04X:%02X was set to %d and reads %d", s.index(index), subindex, value, got)
+}
+
+func (s setup) checkModes() error {
+	supported, ok, err := s.read(objSupportedModes, 0)
+	if !ok || supported == 0 {
+		return err
+	}
+	modes := slices.Clone(s.config.Modes)
+	if s.config.Homing.Method != 0 {
+		modes = append(modes, homing)
+	}
+	for _, mode := range modes {
+		if supported&(1<<(mode-1)) == 0 {
+			return fmt.Errorf("the drive does not offer %v mode (0x%04X is 0x%08X); configure a mode that it has", mode, s.index(objSupportedModes), supported)
+		}
+	}
+	return nil
+}
+
+func (s setup) setMode() error {
+	if err := s.set(objMode, 0, 1, uint32(s.config.Modes[0])); err != nil {
+		return fmt.Errorf("the drive refuses %v mode: %w", s.config.Modes[0], err)
+	}
+	return nil
+}
+
+// interpolation reads 0x60C2, a number of units of 10^exponent seconds.
+func (s setup) interpolation() (period time.Duration, exponent int, ok bool, err error) {
+	units, ok, err := s.read(objInterpolation, 1)
+	if !ok {
+		return 0, 0, false, err
+	}
+	power, ok, err := s.read(objInterpolation, 2)
+	if exponent = int(int8(power)); !ok {
+		exponent = -3
+	}
+	return time.Duration(min(math.Round(float64(uint8(units))*math.Pow10(exponent+9)), 1e18)), exponent, err == nil, err
+}
+
+// setPeriod tells the drive the time over which to spread each step of the target.
+func (s setup) setPeriod() error {
+	got, had, ok, err := s.interpolation()
+	if !ok || got == s.Period {
+		return err
+	}
+	// The drive's own exponent comes first, as it is fixed on some.
+	var refusal error
+	for _, exponent := range []int{had, -3, -4, -5, -6, -2, -1} {
+		units := float64(s.Period) / math.Pow10(exponent+9)
+		if units != math.Trunc(units) || units < 1 || units > 255 {
+			continue
+		}
+		// The drive may check each write against the other half, so the number goes both before and after.
+		_ = s.write(objInterpolation, 1, 1, uint32(units))
+		_ = s.write(objInterpolation, 2, 1, uint32(exponent))
+		if refusal = s.write(objInterpolation, 1, 1, uint32(units)); refusal != nil && !coe.IsAbort(refusal) {
+			return refusal
+		}
+		if got, _, _, err = s.interpolation(); err != nil || got == s.Period {
+			return err
+		}
+	}
+	mismatch := fmt.Sprintf("the drive interpolates over %v (0x%04X) and the bus period is %v", got, s.index(objInterpolation), s.Period)
+	switch {
+	case errors.Is(refusal, coe.AbortReadOnly) || errors.Is(refusal, coe.AbortUnsupportedAccess):
+		s.warn("%s; the object is read-only, so the drive is trusted to take the period from the bus", mismatch)
+		return nil
+	case refusal != nil:
+		return fmt.Errorf("%s; choose a period that its manual allows: %w", mismatch, refusal)
+	}
+	return fmt.Errorf("%s; choose a period that its manual allows, of at most 255 times a power of ten", mismatch)
+}
+
+// parameter is a configured value in the drive's units.
+type parameter struct {
+	name     string
+	index    uint16
+	subindex uint8
+	size     int
+	value    float64
+}
+
+func (c Config) parameters() (list []parameter) {
+	add := func(name string, index uint16, subindex uint8, size int, value, unit float64) {
+		if value != 0 {
+			list = append(list, parameter{name, index, subindex, size, math.Round(math.Abs(value / unit))})
+		}
+	}
+	scale := c.scale()
+	add("the maximum torque", objMaxTorque, 0, 2, c.MaxTorque, scale.torque)
+	add("the homing method", objHomingMethod, 0, 1, float64(uint8(c.Homing.Method)), 1)
+	add("the homing search speed", objHomingSpeeds, 1, 4, c.Homing.SearchSpeed, scale.velocity)
+	add("the homing creep speed", objHomingSpeeds, 2, 4, c.Homing.CreepSpeed, scale.velocity)
+	add("the homing acceleration", objHomingAcceleration, 0, 4, c.Homing.Acceleration, scale.velocity)
+	return list
+}
+
+func (s setup) setParameters() error {
+	for _, p := range s.config.parameters() {
+		if err := s.set(p.index, p.subindex, p.size, uint32(p.value)); err != nil {
+			return fmt.Errorf("the drive refuses %s: %w", p.name, err)
+		}
+	}
+	return nil
+}
+
+// openLimits looks after limits in the process data. They keep the drive's own values,
+// but another master may have left zeros there, with which the drive enables and does not move.
+func (s setup) openLimits() error {
+	const rated = 1000
+	for _, index := range []uint16{objMaxTorque, objMaxCurrent, objPositiveTorque, objNegativeTorque, objMaxVelocity, objMaxMotorSpeed} {
+		at := s.index(index)
+		if !s.Mapped(at, 0) || find(s.own, at, 0) >= 0 || index == objMaxTorque && s.config.MaxTorque != 0 {
+			continue
+		}
+		value, _, err := s.read(index, 0)
+		switch {
+		case err != nil:
+			return err
+		case value != 0:
+		case index == objMaxVelocity || index == objMaxMotorSpeed:
+			s.warn("the speed limit 0x%04X is in the process data and is 0, so the axis may not move; set it with a start-up SDO", at)
+		case s.config.MaxTorque != 0 && index != objMaxCurrent:
+			s.SetOutput(at, 0, uint64(math.Round(math.Abs(s.config.MaxTorque/s.config.scale().torque))))
+		default:
+			s.SetOutput(at, 0, rated)
+			s.warn("the limit 0x%04X is in the process data and was 0, so it is sent as the motor's rating; set another with a start-up SDO", at)
+		}
+	}
+	return nil
+}
+
+func (s setup) checkRatedTorque() error {
+	if s.config.RatedTorque == 0 {
+		return nil
+	}
+	milli, _, err := s.read(objRatedTorque, 0)
+	if theirs := float64(milli) / 1000; milli != 0 && math.Abs(theirs/s.config.RatedTorque-1) > 0.02 {
+		s.warn("the rated torque is %g N·m in the configuration and %g N·m in the drive (0x%04X), so torques may be scaled wrongly", s.config.RatedTorque, theirs, s.index(objRatedTorque))
+	}
+	return err
+}
+
+// unmaskBrake lets the bus switch a brake on the drive's own digital outputs.
+func (s setup) unmaskBrake() error {
+	b := s.config.Brake.Output
+	if b == nil || b.Slave != s.config.Slave || b.Index != s.index(objDigitalOutputs) || b.Subindex != 1 {
+		return nil
+	}
+	mask, ok, err := s.read(objDigitalOutputs, 2)
+	if !ok || mask&(1<<b.Bit) != 0 {
+		return err
+	}
+	if err := s.set(objDigitalOutputs, 2, 4, mask|1<<b.Bit); err != nil {
+		return fmt.Errorf("the drive refuses to hand over the brake output: %w", err)
+	}
+	return nil
+}
