@@ -9,7 +9,8 @@ const (
 	// stop on its target does so, and waits.
 	Together Sync = iota
 	// StraightLine demands a straight line, even if that takes longer. It is refused unless the
-	// start's velocity and acceleration lie along the line.
+	// start's velocity and acceleration lie along the line, and also if the line would take a start
+	// that is inside the limits outside them. A start outside the limits is braked along the line.
 	StraightLine
 	// Independent lets each axis arrive as early as it can.
 	Independent

@@ -3,8 +3,8 @@ package trajectory
 import "math"
 
 // A velocityChange takes one axis to a velocity: a ramp to a plateau of acceleration, a hold, and
-// a ramp to zero. It needs no brake, as it heads straight for a velocity inside the limit. Like a
-// move it is mirrored, so that the plateau is positive, and divided by the jerk limit.
+// a ramp to zero. Like a move it is mirrored, so that the plateau is positive, and divided by the
+// jerk limit.
 type velocityChange struct {
 	from     State
 	target   float64
@@ -52,13 +52,31 @@ func (c *velocityChange) lowered(duration float64) pulse {
 
 // build writes the change, slowed to last a duration of at least c.shortest.
 func (c *velocityChange) build(p *Profile, duration float64) {
+	p.reset(c.from)
+	// The fastest change needs no brake, as it heads for a velocity inside the limit with all it
+	// has. A slowed one would linger outside.
+	if duration > c.shortest && !c.limits.admit(c.from) {
+		var b brake
+		var rest velocityChange
+		b.solve(c.from, c.limits)
+		rest.solve(b.end, c.target, c.limits)
+		if b.duration+rest.shortest <= duration {
+			b.build(p, c.limits.Jerk)
+			rest.trace(p, duration)
+			return
+		}
+	}
+	c.trace(p, duration)
+}
+
+// trace appends the change so that the profile ends at a time.
+func (c *velocityChange) trace(p *Profile, end float64) {
 	shape := c.fastest
-	if duration > c.shortest {
+	if duration := end - p.duration; duration > c.shortest {
 		shape = c.lowered(duration)
 	}
-	p.reset(c.from)
 	p.rampTo(c.sign*atMost(shape.peak*c.limits.Jerk, c.limits.Acceleration), c.limits.Jerk)
 	p.hold(shape.hold)
 	p.rampTo(0, c.limits.Jerk)
-	p.finish(State{Position: p.last.Position, Velocity: c.target}, duration)
+	p.finish(State{Position: p.last.Position, Velocity: c.target}, end)
 }

@@ -1,6 +1,7 @@
 package trajectory
 
 import (
+	"errors"
 	"fmt"
 	"math"
 )
@@ -23,16 +24,26 @@ func (c *problem) plan(tr *Trajectory) Refusal {
 	return tr.MoveTo(c.from, c.targets, c.limits, c.options)
 }
 
+// brakesAlongLine reports a demanded line from outside the limits. The weakest axis then holds
+// back the braking of all.
+func (c *problem) brakesAlongLine() bool {
+	for i, from := range c.from {
+		if c.options.Sync == StraightLine && !c.limits[i].admit(from) {
+			return true
+		}
+	}
+	return false
+}
+
 // verify checks a plan segment by segment, which leaves no gaps as sampling would.
 func (c *problem) verify(tr *Trajectory) error {
 	if !(tr.Duration() >= c.options.MinDuration) {
 		return fmt.Errorf("duration %v is below the minimum", tr.Duration())
 	}
-	// On a demanded line, one axis outside its limits holds back the braking of all.
-	brakesAsOne := false
-	for i, from := range c.from {
-		brakesAsOne = brakesAsOne || c.options.Sync == StraightLine && !c.limits[i].admit(from)
+	if c.options.Sync == StraightLine && !tr.Straight() {
+		return errors.New("the demanded line is not straight")
 	}
+	brakesAsOne := c.brakesAlongLine()
 	for i := range c.from {
 		p := tr.Axis(i)
 		end, want := p.At(tr.Duration()), State{Position: c.targets[i]}
@@ -41,6 +52,10 @@ func (c *problem) verify(tr *Trajectory) error {
 		}
 		if end != want {
 			return fmt.Errorf("axis %d: ends in %v, want %v", i, end, want)
+		}
+		stopsAndWaits := c.kind == TargetPosition && tr.solvers[i].move.stops || tr.path.move.stops && tr.Straight()
+		if p.Duration() != tr.Duration() && c.options.Sync != Independent && !stopsAndWaits {
+			return fmt.Errorf("axis %d: arrives at %v s of %v", i, p.Duration(), tr.Duration())
 		}
 		if p.Duration() > 0 && p.At(0) != c.from[i] {
 			return fmt.Errorf("axis %d: starts in %v, want %v", i, p.At(0), c.from[i])
