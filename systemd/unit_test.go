@@ -1,0 +1,33 @@
+package systemd
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+func TestUnitIsValidAndHardened(t *testing.T) {
+	if _, err := exec.LookPath("systemd-analyze"); err != nil {
+		t.Skip("needs systemd-analyze")
+	}
+	if help, _ := exec.Command("systemd-analyze", "--help").Output(); !bytes.Contains(help, []byte("--offline")) {
+		t.Skip("needs systemd-analyze 250 or later")
+	}
+	unit, err := os.ReadFile("sinew.service")
+	if err != nil {
+		t.Fatal(err)
+	}
+	// verify wants a program that exists.
+	path := filepath.Join(t.TempDir(), "sinew.service")
+	if err := os.WriteFile(path, bytes.Replace(unit, []byte("/usr/bin/sinewd"), []byte("/bin/true"), 1), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	if out, err := exec.Command("systemd-analyze", "verify", path).CombinedOutput(); err != nil || bytes.Contains(out, []byte("sinew.service")) {
+		t.Errorf("verify: %v\n%s", err, out)
+	}
+	if out, err := exec.Command("systemd-analyze", "security", "--offline=true", "--threshold=25", path).CombinedOutput(); err != nil {
+		t.Errorf("exposure is above 2.5: %v\n%s", err, out)
+	}
+}
