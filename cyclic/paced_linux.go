@@ -39,4 +39,5 @@ func (t *thread) stretch(now time.Duration) {
 		simulated = max(simulated, time.Duration(other.startedAt.Load()))
 	}
 	t.clock.stretched.Add(raise(&t.executive.origin, int64(now-simulated)))
+	t.origin = time.Duration(t.executive.origin.Load())
 }

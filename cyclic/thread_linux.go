@@ -18,6 +18,9 @@ type thread struct {
 
 	// For the paced clock: the time of the newest tick begun, and the deadline of the first unfinished.
 	startedAt, owedBy atomic.Int64
+	// The origin as last seen, and how late the next tick has been against it. Another task's
+	// stretch would otherwise hide this one's lateness.
+	origin, overdue time.Duration
 
 	usage           unix.Rusage
 	switches        int64 // the thread's voluntary context switches when last counted
@@ -87,6 +90,7 @@ func (t *thread) run() {
 		futexWaitPinned(&e.state, starting, longestWait)
 	}
 	t.forgiveSwitches()
+	t.origin = time.Duration(e.origin.Load())
 	for {
 		target, ok := t.awaitTime()
 		if !ok || e.paced && !t.awaitOthers(t.due()) {
@@ -103,8 +107,9 @@ func (t *thread) awaitTime() (target time.Duration, ok bool) {
 	e := t.executive
 	for !e.stopping() {
 		now := monotonic()
-		target = time.Duration(e.origin.Load()) + t.due()
-		if now >= target {
+		t.overdue = max(t.overdue, now-t.origin-t.due())
+		t.origin = time.Duration(e.origin.Load())
+		if target = t.origin + t.due(); now >= target {
 			return target, true
 		}
 		if wake := min(target-t.lead.current(), now+longestWait); now < wake {
@@ -128,9 +133,10 @@ func (t *thread) runTick(target time.Duration) {
 		if lateness >= t.Period {
 			t.stretch(began)
 		}
-		start = t.due()
+		start, lateness = t.due(), max(lateness, t.overdue)
 		t.startedAt.Store(int64(start))
 	}
+	t.overdue = 0
 
 	tick := t.begin(start, lateness, time.Duration(e.shifted.Load()))
 	tick.thread = t
