@@ -22,7 +22,7 @@ func New(d Description) (*Model, error) {
 	if err := m.flatten(d.clone(), ""); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{m.addFrames, m.addPairs, m.growTree, m.resolveMimics, m.addCouplings} {
+	for _, step := range []func() error{m.addFrames, m.addPairs, m.growTree, m.resolveMimics, m.addCouplings, m.checkAlgorithms} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -31,6 +31,9 @@ func New(d Description) (*Model, error) {
 	for i, e := range m.flat.Elements {
 		f := &m.frames[i]
 		m.bodies[f.body].mass.add(e.Inertia.in(f.offset))
+	}
+	if err := m.addLoops(); err != nil {
+		return nil, err
 	}
 	return m, nil
 }
@@ -77,11 +80,11 @@ func (m *Model) flatten(d Description, prefix string) error {
 		}
 		seen[part.Name] = true
 		index := len(m.parts)
-		m.parts = append(m.parts, partSpan{path: path, firstElement: len(m.flat.Elements), firstPair: len(m.flat.Pairs)})
+		m.parts = append(m.parts, partSpan{path: path, firstElement: len(m.flat.Elements)})
 		if err := m.flatten(part, path+"/"); err != nil {
 			return err
 		}
-		m.parts[index].endElement, m.parts[index].endPair = len(m.flat.Elements), len(m.flat.Pairs)
+		m.parts[index].endElement = len(m.flat.Elements)
 	}
 	return nil
 }
@@ -185,7 +188,7 @@ func (m *Model) growTree() error {
 		e := stack[len(stack)-1]
 		slices.Reverse(children[e])
 		stack = append(stack[:len(stack)-1], children[e]...)
-		reached[e] = true
+		reached[e], m.order = true, append(m.order, e)
 		if e != m.root {
 			if err := m.hang(&elements[e]); err != nil {
 				return err
@@ -261,7 +264,6 @@ func (m *Model) hang(element *frame) error {
 		}
 	}
 	element.body, element.offset = on, pose.Mul(m.frames[link.child].offset.Inverse())
-	element.depth = parent.depth + 1
 	return nil
 }
 
@@ -282,6 +284,9 @@ func (m *Model) addJoint(p *Pair, motion pairMotion) error {
 	}
 	if _, taken := m.jointIndex[j.Name]; taken {
 		return faultf("pair", p.Name, "there is already a joint named %q", j.Name)
+	}
+	if len(m.joints) == maxJoints {
+		return faultf("pair", p.Name, "the mechanism has more than %d joints", maxJoints)
 	}
 	m.jointIndex[j.Name] = len(m.joints)
 	m.joints = append(m.joints, j)

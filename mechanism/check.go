@@ -9,6 +9,8 @@ import (
 // Limits on a description, far above real use.
 const (
 	maxElements = 100_000
+	maxJoints   = 10_000
+	maxLoops    = 256
 	maxNesting  = 32
 	// maxMagnitude keeps products of a description's numbers finite.
 	maxMagnitude = 1e12
@@ -132,5 +134,5 @@ func (in Inertia) possible() bool {
 		-in.Products[0], half + slack - in.Moments[1], 0,
 		-in.Products[1], -in.Products[2], half + slack - in.Moments[2],
 	}
-	return cholesky(a, 3)
+	return cholesky(a, 3, 0) == 3
 }

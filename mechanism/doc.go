@@ -18,7 +18,13 @@ import "errors"
 
 // Errors of the computing methods. They are returned as they are, without detail, to avoid allocation.
 var (
-	ErrLength    = errors.New("a slice has the wrong length: give one value for each joint or motor")
-	ErrNotFinite = errors.New("a value is NaN or infinite")
-	ErrFrame     = errors.New("the frame is not one of this model's")
+	ErrLength       = errors.New("a slice has the wrong length: give one value for each joint or motor")
+	ErrNotFinite    = errors.New("a value is NaN or infinite")
+	ErrFrame        = errors.New("the frame is not one of this model's")
+	ErrRotation     = errors.New("the pose's rotation is not a rotation matrix; start from Identity, not from a zero Pose")
+	ErrLimit        = errors.New("a joint would be beyond its position limits")
+	ErrUnreachable  = errors.New("no joint positions were found that reach the pose")
+	ErrOpenLoop     = errors.New("the passive joints cannot close the loops from this position")
+	ErrNoInertia    = errors.New("a joint moves no mass: give its links an inertia, or the joint a reflected inertia")
+	ErrNegativeMass = errors.New("a mass or a moment of inertia is negative")
 )

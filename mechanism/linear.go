@@ -5,20 +5,41 @@ import "math"
 // Small dense linear algebra, in place. Matrices are stored by rows.
 
 // cholesky replaces the lower triangle of the symmetric a with its factor, whose diagonal it
-// stores inverted. It reports whether a is positive definite.
-func cholesky(a []float64, n int) bool {
+// stores inverted. It leaves out each row whose pivot is not above floor, so that the row's unknown
+// comes out as zero, and returns how many it kept: n when a is positive definite.
+func cholesky(a []float64, n int, floor float64) (rank int) {
 	for i := range n {
 		row := a[i*n : i*n+i+1]
 		for j := range i {
 			row[j] = (row[j] - dot(row[:j], a[j*n:])) * a[j*n+j]
 		}
 		pivot := row[i] - dot(row[:i], row)
-		if !(pivot > 0) {
-			return false
+		row[i] = 0
+		if pivot > floor {
+			row[i] = 1 / math.Sqrt(pivot)
+			rank++
 		}
-		row[i] = 1 / math.Sqrt(pivot)
 	}
-	return true
+	return rank
+}
+
+// gram sets the lower triangle of out to a·bᵀ, where both have these rows and columns.
+func gram(out, a, b []float64, rows, columns int) {
+	for i := range rows {
+		row := a[i*columns : (i+1)*columns]
+		for j := range i + 1 {
+			out[i*rows+j] = dot(row, b[j*columns:])
+		}
+	}
+}
+
+// factorRedundant is cholesky for constraints, some of which may repeat others.
+func factorRedundant(a []float64, n int) (rank int) {
+	var largest float64
+	for i := range n {
+		largest = max(largest, a[i*n+i])
+	}
+	return cholesky(a, n, 1e-13*largest)
 }
 
 // choleskySolve replaces b with the solution of a·x = b, after cholesky.

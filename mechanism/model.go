@@ -15,8 +15,10 @@ type Model struct {
 	root        Frame
 	frames      []frame    // the elements, then the ports
 	pairs       []pairLink // beside flat.Pairs
+	order       []Frame    // the elements, parents first
 	bodies      []body
 	joints      []Joint
+	loops       []loop
 	couplings   []*Coupling
 	frameIndex  map[string]Frame
 	pairIndex   map[string]int
@@ -36,7 +38,6 @@ type frame struct {
 	name       string
 	element    Frame
 	pair       int // the pair that holds this element; -1 for the root and for ports
-	depth      int
 	compliance []float64
 }
 
@@ -45,11 +46,10 @@ type pairLink struct {
 	body          int // the last that the pair moves; 0 for none
 }
 
-// partSpan is the ranges of the flat lists that a part fills.
+// partSpan is the range of the flat elements that a part fills.
 type partSpan struct {
 	path                     string
 	firstElement, endElement int
-	firstPair, endPair       int
 }
 
 // Joint is one independent coordinate of a model.

@@ -94,6 +94,12 @@ func (r Rotation) RPY() (roll, pitch, yaw float64) {
 	return math.Atan2(-z.Y, y.Y), math.Atan2(-x.Z, x.X), yaw
 }
 
+// proper reports whether r is a rotation, up to rounding in single precision.
+func (r *Rotation) proper() bool {
+	off := r.X.Cross(r.Y).Sub(r.Z)
+	return math.Abs(r.X.Dot(r.X)-1)+math.Abs(r.Y.Dot(r.Y)-1)+math.Abs(r.X.Dot(r.Y))+off.Norm() < 1e-5
+}
+
 const circleSteps = 256
 
 // circle holds the sine and cosine of each step round the circle.

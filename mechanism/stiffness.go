@@ -30,7 +30,7 @@ func complianceOf(stiffness []float64) ([]float64, error) {
 			}
 		}
 		compliance := invert(stiffness, 6)
-		if compliance == nil || !cholesky(slices.Clone(stiffness), 6) {
+		if compliance == nil || cholesky(slices.Clone(stiffness), 6, 0) < 6 {
 			return nil, errors.New("the stiffness matrix is not positive definite")
 		}
 		return compliance, nil

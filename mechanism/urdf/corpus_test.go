@@ -44,7 +44,7 @@ func TestRealRobotsMatchKDL(t *testing.T) {
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			m := must(urdf.Load(path))
-			w := m.NewWorkspace()
+			w, dynamics := m.NewWorkspace(), m.NewDynamics()
 			var worstPose, worstTorque float64
 			for line := range bytes.Lines(must(os.ReadFile(strings.TrimSuffix(path, "urdf") + "expected.jsonl"))) {
 				var want struct {
@@ -65,10 +65,16 @@ func TestRealRobotsMatchKDL(t *testing.T) {
 						worstPose = max(worstPose, off.Linear.Norm(), off.Angular.Norm())
 					}
 				}
-				//TORQUE
+				tau := make([]float64, len(q))
+				if err := dynamics.Inverse(mechanism.State{Q: q, Qd: byIndex(m, want.Qd), Qdd: byIndex(m, want.Qdd)}, nil, tau); err != nil {
+					t.Fatal(err)
+				}
+				for name, v := range want.Tau {
+					worstTorque = max(worstTorque, math.Abs(tau[must(m.Joint(name))]-v))
+				}
 			}
 			t.Logf("worst errors: pose %.1e, torque %.1e", worstPose, worstTorque)
-			if !(worstPose <= 1e-9 && worstTorque <= 1e-7) || math.IsNaN(worstPose) {
+			if !(worstPose <= 1e-9 && worstTorque <= 1e-7) {
 				t.Fail()
 			}
 		})
