@@ -3,6 +3,8 @@ package ethercat
 import (
 	"errors"
 	"time"
+
+	"github.com/sinew-rt/sinew/ethercat/internal/linkerr"
 )
 
 // MaxFrameSize is the size of the largest Ethernet frame, without its checksum.
@@ -20,11 +22,11 @@ type Link interface {
 
 // Errors of a Link. They are fixed values, so that a pinned thread can return them.
 var (
-	ErrTimeout       = errors.New("no frame arrived in time")
-	ErrClosed        = errors.New("the link is closed")
+	ErrTimeout       = linkerr.Timeout
+	ErrClosed        = linkerr.Closed
 	ErrNoInterface   = errors.New("the network interface does not exist: compare its name with \"ip link\"")
 	ErrInterfaceDown = errors.New("the network interface is down: bring it up with \"ip link set NAME up\"")
-	ErrNoCarrier     = errors.New("the network interface has no carrier: check the cable and the first slave's power")
+	ErrNoCarrier     = linkerr.NoCarrier
 	ErrInterfaceBusy = errors.New("another master is using the network interface: stop it first")
 	errLinkFailed    = errors.New("the network interface refuses frames: see the kernel log")
 )
