@@ -130,8 +130,9 @@ func (t DataType) Parse(text string) ([]byte, error) {
 		}
 		return data, nil
 	case classBytes:
-		data, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
-		if err != nil {
+		groups := strings.Fields(text)
+		data, err := hex.DecodeString(strings.Join(groups, ""))
+		if err != nil || slices.ContainsFunc(groups, func(g string) bool { return len(g)%2 != 0 }) {
 			return nil, fmt.Errorf("%q is not a value of %v; write pairs of hex digits in wire order, such as \"01 a0\"", text, t)
 		}
 		return data, nil

@@ -9,14 +9,22 @@ import (
 
 // repeatState tracks the recovery from a lost read, which may have emptied the mailbox.
 type repeatState struct {
-	needed    bool      // a read was lost and the slave has not been asked yet
-	duplicate bool      // the read may not have arrived, so the slave may repeat what we already have
-	gaveUp    time.Time // when the slave ignored the request
+	needed   bool      // a read was lost and the slave has not been asked yet
+	suspects int       // how many of the next messages may be copies, because the lost read may not have arrived
+	gaveUp   time.Time // when the slave ignored the request
 }
 
 // hopeless reports whether a message is gone and no other has come that could be the reply.
 func (r repeatState) hopeless() bool {
 	return !r.gaveUp.IsZero() && time.Since(r.gaveUp) >= grace
+}
+
+// sent notes a new request, whose reply may rightly equal the last if the slave does not count.
+func (s *Session) sent() {
+	s.repeat.gaveUp = time.Time{}
+	if last, err := Parse(s.previous); err != nil || last.Counter == 0 {
+		s.repeat.suspects = 0
+	}
 }
 
 // next takes the message that is waiting, if there is one.
@@ -48,8 +56,8 @@ func (s *Session) next(ctx context.Context) (message Message, ok bool, err error
 		return Message{}, false, err
 	}
 	raw := buf[:HeaderSize+len(message.Payload)]
-	duplicate := s.repeat.duplicate && bytes.Equal(raw, s.previous)
-	s.previous, s.repeat.duplicate = bytes.Clone(raw), false
+	duplicate := s.repeat.suspects > 0 && bytes.Equal(raw, s.previous)
+	s.previous, s.repeat.suspects = bytes.Clone(raw), max(s.repeat.suspects-1, 0)
 	return message, !duplicate, nil
 }
 
@@ -61,7 +69,9 @@ func (s *Session) askForRepeat(ctx context.Context) error {
 	if err := register(ctx, s.memory.Write, regInActivate, []byte{s.in.activate&^repeatBit | want}); err != nil {
 		return err
 	}
-	s.repeat = repeatState{duplicate: wasFull}
+	if s.repeat.needed = false; wasFull {
+		s.repeat.suspects += 2 // the repeat, and the message that it pushed aside
+	}
 	for w := (wait{time.Now(), grace}); ; {
 		if err := s.look(ctx); err != nil || s.in.pdi&repeatBit == want {
 			return err

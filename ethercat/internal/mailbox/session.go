@@ -64,7 +64,7 @@ func (w wait) pause(ctx context.Context) error {
 // Request sends a message and returns the first payload of its protocol that matches.
 // Other messages go to their handlers. matches may be called after Request has returned.
 func (s *Session) Request(ctx context.Context, protocol Type, payload []byte, matches func(payload []byte) bool) ([]byte, error) {
-	if err := s.settleDebt(ctx); err != nil {
+	if err := s.settleDebt(ctx, protocol); err != nil {
 		return nil, err
 	}
 	request, err := s.encode(protocol, payload)
@@ -86,9 +86,10 @@ func (s *Session) Request(ctx context.Context, protocol Type, payload []byte, ma
 	// The slave's idea of the counter is unknown now, and 0 is never taken for a repeat.
 	s.counter = 0
 	if ctx.Err() != nil {
-		s.owed = &debt{protocol, matches, time.Now().Add(s.newWait(ctx).limit)}
+		s.owed = &debt{protocol, matches, time.Now().Add(s.timeout)}
 	}
 	if errors.Is(err, ErrTimeout) {
+		s.owed = &debt{protocol, matches, time.Now().Add(s.timeout / 4)}
 		if s.silences++; s.silences >= wedgedAfter {
 			err = fmt.Errorf("%w, %d times in a row: %w", err, s.silences, ErrWedged)
 		}
@@ -130,13 +131,13 @@ func (s *Session) encode(protocol Type, payload []byte) ([]byte, error) {
 func (s *Session) put(ctx context.Context, message []byte) (certain bool, err error) {
 	for w := s.newWait(ctx); ; {
 		if !s.out.full() {
+			s.sent()
 			count, err := s.memory.Write(ctx, s.out.address, message)
 			if errors.Is(err, ErrLost) {
 				err = s.look(ctx)
 				return s.out.full(), err
 			}
 			if err != nil || count == 1 {
-				s.repeat.gaveUp = time.Time{}
 				return true, err
 			}
 		}
@@ -156,7 +157,7 @@ func (s *Session) put(ctx context.Context, message []byte) (certain bool, err er
 // await polls for the reply. doubtful is the request, if it may not have arrived.
 func (s *Session) await(ctx context.Context, protocol Type, matches func([]byte) bool, doubtful []byte) ([]byte, error) {
 	w := s.newWait(ctx)
-	sent := w.start
+	resent := w.start
 	var malformed error
 	for {
 		message, ok, err := s.next(ctx)
@@ -179,12 +180,12 @@ func (s *Session) await(ctx context.Context, protocol Type, matches func([]byte)
 			return nil, fmt.Errorf("%w within %v", ErrTimeout, w.limit)
 		case s.repeat.hopeless():
 			return nil, ErrReplyLost
-		case doubtful != nil && !s.out.full() && time.Since(sent) >= min(grace, w.limit/4):
+		case doubtful != nil && !s.out.full() && time.Since(resent) >= min(grace, w.limit/4):
 			certain, err := s.put(ctx, doubtful)
 			if err != nil {
 				return nil, err
 			}
-			if sent = time.Now(); certain {
+			if resent = time.Now(); certain {
 				doubtful = nil
 			}
 		}
@@ -211,8 +212,8 @@ func (s *Session) drain(ctx context.Context) error {
 }
 
 // settleDebt waits for the reply to an abandoned request, which could pass for the reply to the next.
-func (s *Session) settleDebt(ctx context.Context) error {
-	for w := s.newWait(ctx); s.owed != nil && time.Now().Before(s.owed.until); {
+func (s *Session) settleDebt(ctx context.Context, protocol Type) error {
+	for w := s.newWait(ctx); s.owed != nil && s.owed.protocol == protocol && time.Now().Before(s.owed.until); {
 		if err := w.pause(ctx); err != nil {
 			return err
 		}
