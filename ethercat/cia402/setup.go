@@ -183,8 +183,8 @@ func (s setup) setParameters() error {
 	return nil
 }
 
-// openLimits looks after limits in the process data. They keep the drive's own values,
-// but another master may have left zeros there, with which the drive enables and does not move.
+// openLimits gives limits in the process data the values that the drive has for them. Another
+// master may have left zeros there, with which the drive enables and does not move.
 func (s setup) openLimits() error {
 	const rated = 1000
 	for _, index := range []uint16{objMaxTorque, objMaxCurrent, objPositiveTorque, objNegativeTorque, objMaxVelocity, objMaxMotorSpeed} {
@@ -197,8 +197,10 @@ func (s setup) openLimits() error {
 		case err != nil:
 			return err
 		case value != 0:
+			s.SetOutput(at, 0, uint64(value))
 		case index == objMaxVelocity || index == objMaxMotorSpeed:
 			s.warn("the speed limit 0x%04X is in the process data and is 0, so the axis may not move; set it with a start-up SDO", at)
+			s.SetOutput(at, 0, 0)
 		case s.config.MaxTorque != 0 && index != objMaxCurrent:
 			s.SetOutput(at, 0, uint64(math.Round(math.Abs(s.config.MaxTorque/s.config.scale().torque))))
 		default:

@@ -134,7 +134,7 @@ func (t transfer) exchange(ctx context.Context, request []byte, opcode byte, num
 		// A slave that was busy may answer the previous packet twice.
 		return len(reply) >= headerSize && (reply[0] != opcode || le.Uint32(reply[2:]) != number-1)
 	}
-	for start := time.Now(); time.Since(start) < busyLimit; {
+	for start := t.session.Now(); t.session.Now()-start < busyLimit; {
 		reply, err := t.session.Request(ctx, mailbox.FoE, request, matches)
 		if err != nil {
 			return nil, err
@@ -143,7 +143,7 @@ func (t transfer) exchange(ctx context.Context, request []byte, opcode byte, num
 		case reply[0] == opError:
 			return nil, newError(word, reply[headerSize:])
 		case reply[0] == opBusy:
-			if err := mailbox.Sleep(ctx, busyPause); err != nil {
+			if err := t.session.Sleep(ctx, busyPause); err != nil {
 				return nil, err
 			}
 		case reply[0] != opcode:
@@ -162,7 +162,6 @@ func (t transfer) exchange(ctx context.Context, request []byte, opcode byte, num
 
 // abort tells the slave to drop the transfer, even when the caller has left. It may not hear.
 func (t transfer) abort(ctx context.Context, code uint32) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 200*time.Millisecond)
-	defer cancel()
+	ctx = mailbox.WithTimeout(context.WithoutCancel(ctx), 200*time.Millisecond)
 	_ = t.session.Send(ctx, mailbox.FoE, packet(opError, code, nil))
 }

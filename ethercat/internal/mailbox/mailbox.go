@@ -17,6 +17,9 @@ import (
 type Memory interface {
 	Read(ctx context.Context, address uint16, data []byte) (workingCounter int, err error)
 	Write(ctx context.Context, address uint16, data []byte) (workingCounter int, err error)
+	// Now and Sleep are the bus's clock, the only one that the mailbox and its protocols use.
+	Now() time.Duration
+	Sleep(ctx context.Context, d time.Duration) error
 }
 
 // Errors of this package wrap one of these, or are a [Rejection], or come from the Memory or the context.
@@ -59,7 +62,7 @@ type Mailbox struct {
 type debt struct {
 	protocol Type
 	matches  func(payload []byte) bool
-	until    time.Time
+	until    time.Duration
 }
 
 // New returns a Mailbox over the slave's memory. It sends nothing.
@@ -110,16 +113,4 @@ func (m *Mailbox) Reset(ctx context.Context) error {
 	defer s.End()
 	m.counter, m.silences, m.previous, m.repeat, m.owed = 0, 0, nil, repeatState{}, nil
 	return nil
-}
-
-// Sleep waits for d or for the end of ctx.
-func Sleep(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
 }

@@ -247,6 +247,7 @@ func TestFailuresAreToldApart(t *testing.T) {
 
 // script answers every datagram, registers included, with the next piece of fuzz input, round and round.
 type script struct {
+	mailboxtest.Clock
 	chunks [][]byte
 	next   int
 }

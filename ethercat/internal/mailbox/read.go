@@ -9,19 +9,19 @@ import (
 
 // repeatState tracks the recovery from a lost read, which may have emptied the mailbox.
 type repeatState struct {
-	needed   bool      // a read was lost and the slave has not been asked yet
-	suspects int       // how many of the next messages may be copies, because the lost read may not have arrived
-	gaveUp   time.Time // when the slave ignored the request
+	needed   bool          // a read was lost and the slave has not been asked yet
+	suspects int           // how many of the next messages may be copies, because the lost read may not have arrived
+	gaveUp   time.Duration // when the slave ignored the request, or 0
 }
 
 // hopeless reports whether a message is gone and no other has come that could be the reply.
-func (r repeatState) hopeless() bool {
-	return !r.gaveUp.IsZero() && time.Since(r.gaveUp) >= grace
+func (r repeatState) hopeless(now time.Duration) bool {
+	return r.gaveUp != 0 && now-r.gaveUp >= grace
 }
 
 // sent notes a new request, whose reply may rightly equal the last if the slave does not count.
 func (s *Session) sent() {
-	s.repeat.gaveUp = time.Time{}
+	s.repeat.gaveUp = 0
 	if last, err := Parse(s.previous); err != nil || last.Counter == 0 {
 		s.repeat.suspects = 0
 	}
@@ -72,12 +72,12 @@ func (s *Session) askForRepeat(ctx context.Context) error {
 	if s.repeat.needed = false; wasFull {
 		s.repeat.suspects += 2 // the repeat, and the message that it pushed aside
 	}
-	for w := (wait{time.Now(), grace}); ; {
+	for w := s.waitFor(grace); ; {
 		if err := s.look(ctx); err != nil || s.in.pdi&repeatBit == want {
 			return err
 		}
 		if w.over() {
-			s.repeat = repeatState{gaveUp: time.Now()}
+			s.repeat = repeatState{gaveUp: s.Now()}
 			return nil
 		}
 		if err := w.pause(ctx); err != nil {

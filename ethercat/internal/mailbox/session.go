@@ -28,6 +28,12 @@ type Session struct {
 // End gives the mailbox to the next caller.
 func (s *Session) End() { <-s.turn }
 
+// Now is the time on the bus's clock.
+func (s *Session) Now() time.Duration { return s.memory.Now() }
+
+// Sleep waits on the bus's clock.
+func (s *Session) Sleep(ctx context.Context, d time.Duration) error { return s.memory.Sleep(ctx, d) }
+
 // SendSize is the largest payload that the slave takes.
 func (s *Session) SendSize() int { return int(s.out.size) - HeaderSize }
 
@@ -43,7 +49,8 @@ type timeoutKey struct{}
 
 // wait is the time allowed for one step.
 type wait struct {
-	start time.Time
+	clock Memory
+	start time.Duration
 	limit time.Duration
 }
 
@@ -52,13 +59,15 @@ func (s *Session) newWait(ctx context.Context) wait {
 	if limit <= 0 {
 		limit = s.timeout
 	}
-	return wait{time.Now(), limit}
+	return s.waitFor(limit)
 }
 
-func (w wait) over() bool { return time.Since(w.start) >= w.limit }
+func (s *Session) waitFor(limit time.Duration) wait { return wait{s.memory, s.Now(), limit} }
+
+func (w wait) over() bool { return w.clock.Now()-w.start >= w.limit }
 
 func (w wait) pause(ctx context.Context) error {
-	return Sleep(ctx, min(max(time.Since(w.start)/4, minPause), maxPause))
+	return w.clock.Sleep(ctx, min(max((w.clock.Now()-w.start)/4, minPause), maxPause))
 }
 
 // Request sends a message and returns the first payload of its protocol that matches.
@@ -86,10 +95,10 @@ func (s *Session) Request(ctx context.Context, protocol Type, payload []byte, ma
 	// The slave's idea of the counter is unknown now, and 0 is never taken for a repeat.
 	s.counter = 0
 	if ctx.Err() != nil {
-		s.owed = &debt{protocol, matches, time.Now().Add(s.timeout)}
+		s.owed = &debt{protocol, matches, s.Now() + s.timeout}
 	}
 	if errors.Is(err, ErrTimeout) {
-		s.owed = &debt{protocol, matches, time.Now().Add(s.timeout / 4)}
+		s.owed = &debt{protocol, matches, s.Now() + s.timeout/4}
 		if s.silences++; s.silences >= wedgedAfter {
 			err = fmt.Errorf("%w, %d times in a row: %w", err, s.silences, ErrWedged)
 		}
@@ -178,14 +187,14 @@ func (s *Session) await(ctx context.Context, protocol Type, matches func([]byte)
 			return nil, malformed
 		case w.over():
 			return nil, fmt.Errorf("%w within %v", ErrTimeout, w.limit)
-		case s.repeat.hopeless():
+		case s.repeat.hopeless(s.Now()):
 			return nil, ErrReplyLost
-		case doubtful != nil && !s.out.full() && time.Since(resent) >= min(grace, w.limit/4):
+		case doubtful != nil && !s.out.full() && s.Now()-resent >= min(grace, w.limit/4):
 			certain, err := s.put(ctx, doubtful)
 			if err != nil {
 				return nil, err
 			}
-			if resent = time.Now(); certain {
+			if resent = s.Now(); certain {
 				doubtful = nil
 			}
 		}
@@ -213,7 +222,7 @@ func (s *Session) drain(ctx context.Context) error {
 
 // settleDebt waits for the reply to an abandoned request, which could pass for the reply to the next.
 func (s *Session) settleDebt(ctx context.Context, protocol Type) error {
-	for w := s.newWait(ctx); s.owed != nil && s.owed.protocol == protocol && time.Now().Before(s.owed.until); {
+	for w := s.newWait(ctx); s.owed != nil && s.owed.protocol == protocol && s.Now() < s.owed.until; {
 		if err := w.pause(ctx); err != nil {
 			return err
 		}

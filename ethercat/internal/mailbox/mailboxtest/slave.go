@@ -27,8 +27,25 @@ const (
 	roundTrip  = time.Millisecond
 )
 
+// Clock gives a [mailbox.Memory] the time package's clock.
+type Clock struct{}
+
+// Now implements [mailbox.Memory].
+func (Clock) Now() time.Duration { return time.Duration(time.Now().UnixNano()) }
+
+// Sleep implements [mailbox.Memory].
+func (Clock) Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
 // Slave is a [mailbox.Memory]. Set its fields only while nothing uses it.
 type Slave struct {
+	Clock
 	Size    int // of each mailbox
 	Respond func(request mailbox.Message) []mailbox.Message
 	Delay   time.Duration    // from taking a request to its replies
@@ -108,7 +125,7 @@ func (s *Slave) work() {
 }
 
 func (s *Slave) datagram(ctx context.Context, act func() bool) (count int, err error) {
-	if err := mailbox.Sleep(ctx, roundTrip); err != nil {
+	if err := s.Sleep(ctx, roundTrip); err != nil {
 		return 0, err
 	}
 	s.mu.Lock()
