@@ -26,7 +26,7 @@ func (r *resolver) dictionary(profile *node) *dictionary {
 	r.dictionaries[profile] = d
 	n := profile.child("Dictionary")
 	if reference := profile.child("DictionaryFile"); n == nil && reference.value() != "" {
-		root, err := r.file.follow(&r.reader, reference, &r.allowance)
+		root, err := r.device.file.follow(&r.reader, reference, &r.allowance)
 		if n = root.child("Dictionary"); err != nil {
 			r.note("no dictionary: " + err.Error())
 		} else if n == nil {

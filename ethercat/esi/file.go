@@ -6,14 +6,15 @@
 // reported when that device is resolved, and so is a missing module or dictionary file.
 //
 // Files may be in UTF-8, UTF-16, UTF-32 or the code page that they declare. Names are the English
-// ones where there is a choice. A file may have 128 MiB, 64 levels of nesting, 256 attributes on an
-// element, and two million elements and attributes, counted apart for each dictionary. The module
+// ones where there is a choice. A file may have 128 MiB, 64 levels of nesting, 64 KiB in one
+// tag, and two million elements and attributes, counted apart for each dictionary. The module
 // files of one file share another such allowance. A resolved device may have 255 modules and
 // 500,000 entries in its PDOs and dictionary. Entity declarations are refused, and references are
 // followed one level deep and only below the file's folder.
 package esi
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -26,17 +27,18 @@ import (
 )
 
 const (
-	maxFileSize   = 128 << 20
-	maxDepth      = 64
-	maxAttributes = 256
-	maxElements   = 2_000_000
-	maxEntries    = 500_000
-	maxModules    = 255
-	maxWarnings   = 32
+	maxFileSize = 128 << 20
+	maxDepth    = 64
+	maxTagSize  = 64 << 10
+	maxElements = 2_000_000
+	maxEntries  = 500_000
+	maxModules  = 255
+	maxWarnings = 32
 )
 
 // File is an ESI file. It is safe for concurrent use.
 type File struct {
+	// The vendor is the first one in a list of descriptions, such as "ethercat xml" prints.
 	VendorID   uint32
 	VendorName string
 	Devices    []*Device
@@ -53,8 +55,9 @@ type Device struct {
 	VendorID, ProductCode, Revision uint32
 	Name, OrderCode, Group          string
 
-	file *File
-	node *node
+	file      *File
+	node      *node
+	templates map[string]*node // PDOs that the devices of old files share
 }
 
 // Load reads a file. Other files that it refers to are looked for beside it, when they are needed.
@@ -83,38 +86,54 @@ func Parse(name string, data []byte, folder fs.FS) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	infos := []*node{root}
 	switch root.name {
 	case "EtherCATInfo", "EtherCATModule":
+	case "EtherCATInfoList":
+		infos = root.all("EtherCATInfo")
+	case "EtherCATDict":
+		return nil, fmt.Errorf("%s: this is only a dictionary; name the ESI file that refers to it", name)
 	case "EtherCATConfig":
 		return nil, fmt.Errorf("%s: this describes a whole network (ENI); name the vendor's ESI file of the device", name)
 	default:
-		return nil, fmt.Errorf("%s: not an ESI file of devices: it starts with <%.40s>, not <EtherCATInfo>", name, root.name)
+		return nil, fmt.Errorf("%s: not an ESI file: it starts with <%.40s>, not <EtherCATInfo>", name, root.name)
 	}
-	vendor := root.child("Vendor")
-	if vendor == nil {
-		return nil, fmt.Errorf("%s: <%s> needs a <Vendor>", root.place(), root.name)
-	}
-	f := &File{VendorID: r.uint32(r.required(vendor, "Id")), VendorName: vendor.label("Name"), root: root, folder: folder}
+	f := &File{root: root, folder: folder}
 	f.modules = sync.OnceValue(f.readCatalogue)
-	for _, n := range root.child("Descriptions", "Devices").all("Device") {
-		kind := n.child("Type")
-		if kind == nil {
-			r.fail(n, "<Device> needs a <Type>")
+	for i, info := range infos {
+		vendor := info.child("Vendor")
+		if vendor == nil {
+			return nil, fmt.Errorf("%s: <%s> needs a <Vendor>", info.place(), info.name)
 		}
-		d := &Device{
-			VendorID: f.VendorID, ProductCode: r.uint32(kind.attr("ProductCode")), Revision: r.uint32(kind.attr("RevisionNo")),
-			Name: n.label("Name"), OrderCode: kind.value(), Group: n.child("GroupType").value(), file: f, node: n,
+		id := r.uint32(r.required(vendor, "Id"))
+		if i == 0 {
+			f.VendorID, f.VendorName = id, vendor.label("Name")
 		}
-		if d.Name == "" {
-			d.Name = d.OrderCode
-		}
-		f.Devices = append(f.Devices, d)
+		f.addDevices(r, id, info.child("Descriptions"))
 	}
 	if r.err != nil {
 		return nil, r.err
 	}
 	f.Warnings = r.warnings
 	return f, nil
+}
+
+func (f *File) addDevices(r *reader, vendor uint32, descriptions *node) {
+	templates := map[string]*node{}
+	for _, n := range descriptions.child("Pdos").all("Pdo") {
+		templates[n.attr("RefName").value()] = n
+	}
+	for _, n := range descriptions.child("Devices").all("Device") {
+		kind := n.child("Type")
+		if kind == nil {
+			r.fail(n, "<Device> needs a <Type>")
+		}
+		f.Devices = append(f.Devices, &Device{
+			VendorID: vendor, ProductCode: r.uint32(kind.attr("ProductCode")), Revision: r.uint32(kind.attr("RevisionNo")),
+			Name: cmp.Or(n.label("Name"), kind.value()), OrderCode: kind.value(), Group: n.child("GroupType").value(),
+			file: f, node: n, templates: templates,
+		})
+	}
 }
 
 func tooLarge(name string) error {

@@ -49,10 +49,10 @@ func (f *File) Newest(vendor, product uint32) (*Device, error) {
 }
 
 func (f *File) revisions(vendor, product uint32) ([]*Device, error) {
-	if vendor != f.VendorID {
+	found := slices.DeleteFunc(slices.Clone(f.Devices), func(d *Device) bool { return d.VendorID != vendor || d.ProductCode != product })
+	if len(found) == 0 && vendor != f.VendorID {
 		return nil, fmt.Errorf("%s: the file is for vendor 0x%08X (%s), not 0x%08X", f.root.file, f.VendorID, f.VendorName, vendor)
 	}
-	found := slices.DeleteFunc(slices.Clone(f.Devices), func(d *Device) bool { return d.ProductCode != product })
 	if len(found) == 0 {
 		return nil, fmt.Errorf("%s: no device has product code 0x%08X; the file has %s",
 			f.root.file, product, listIDs(f.Devices, func(d *Device) uint32 { return d.ProductCode }))

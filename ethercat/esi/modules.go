@@ -117,8 +117,9 @@ func (s Slot) takes(m Module) bool {
 	return slices.Contains(s.Idents, m.Ident) || slices.Contains(s.Classes, m.Class) || len(s.Idents)+len(s.Classes) == 0
 }
 
-// shift is what a module's place adds to an index marked DependOnSlot or DependOnSlotGroup.
-type shift struct{ slot, group int }
+// shift is what a module's place adds to an index marked DependOnSlot or DependOnSlotGroup. The
+// channel of a PDO made from a template is added ChnFac times.
+type shift struct{ slot, group, channel int }
 
 // part is the device itself or one of its modules.
 type part struct {
@@ -163,7 +164,7 @@ func (r *resolver) placeModules(device *node, idents []uint32) []part {
 }
 
 func (r *resolver) findModule(slot *node, ident uint32) *node {
-	c := r.file.modules()
+	c := r.device.file.modules()
 	n := c.nodes[ident]
 	if n == nil && c.err != nil {
 		r.fail(slot, "module 0x%08X is not described here, and %v", ident, c.err)
@@ -181,8 +182,8 @@ func (r *resolver) place(slots, slot *node, number int, n *node, module Module) 
 	group := int(r.uint16(slot.attr("SlotGroup")))
 	p := part{
 		node:        n,
-		pdoShift:    shift{number * increment("SlotPdoIncrement"), group * increment("SlotGroupPdoIncrement")},
-		objectShift: shift{number * increment("SlotIndexIncrement"), group * increment("SlotGroupIndexIncrement")},
+		pdoShift:    shift{slot: number * increment("SlotPdoIncrement"), group: group * increment("SlotGroupPdoIncrement")},
+		objectShift: shift{slot: number * increment("SlotIndexIncrement"), group: group * increment("SlotGroupIndexIncrement")},
 	}
 	r.slave.Modules = append(r.slave.Modules, PlacedModule{
 		Module: module, Slot: number,

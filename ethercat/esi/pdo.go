@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
@@ -11,8 +13,8 @@ import (
 // groupedPDO is a PDO with what orders it in the process data.
 type groupedPDO struct {
 	sii.PDO
-	group    int
-	ofModule bool
+	group int
+	part  int // 0 for the device's own
 }
 
 // pdos collects one direction of the device and its modules. The element is RxPdo or TxPdo.
@@ -22,21 +24,23 @@ func (r *resolver) pdos(parts []part, element string) []sii.PDO {
 	for i, p := range parts {
 		group := r.count(p.node.child("Type").attr("ModulePdoGroup"))
 		for _, n := range p.node.all(element) {
-			if !r.spend(n, 1+len(n.children)) {
+			content := r.content(n)
+			if !r.spend(n, 1+len(content.children)) {
 				return nil
 			}
-			pdo := groupedPDO{r.pdo(n, p), group, i > 0}
+			pdo := groupedPDO{r.pdo(n, content, p), group, i}
 			at, taken := position[pdo.Index]
 			switch {
 			case !taken:
 				position[pdo.Index] = len(list)
 				list = append(list, pdo)
-			case pdo.ofModule && !list[at].ofModule, list[at].SyncManager == sii.Unassigned && pdo.SyncManager != sii.Unassigned:
+			case list[at].part == i: // devices without CoE do not care
+				r.warn(n, "two PDOs have the index 0x%04X", pdo.Index)
+				list = append(list, pdo)
+			case list[at].part == 0 || list[at].SyncManager == sii.Unassigned:
 				list[at] = pdo
-			case pdo.SyncManager == sii.Unassigned:
-				r.warn(n, "PDO 0x%04X is described twice; the first is used", pdo.Index)
-			default:
-				r.fail(n, "PDO 0x%04X is assigned twice; check the choice of modules, and DependOnSlot on the index", pdo.Index)
+			case pdo.SyncManager != sii.Unassigned:
+				r.fail(n, "two modules assign PDO 0x%04X; choose other modules", pdo.Index)
 			}
 		}
 	}
@@ -65,10 +69,29 @@ func (r *resolver) pdos(parts []part, element string) []sii.PDO {
 	return pdos
 }
 
-func (r *resolver) pdo(n *node, p part) sii.PDO {
+// content is the element itself, or the template that it refers to.
+func (r *resolver) content(n *node) *node {
+	name := n.attr("Ref").value()
+	if name == "" {
+		return n
+	}
+	template := r.device.templates[name]
+	if template == nil {
+		r.fail(n, "the file has no <Pdo> with the RefName %.80q", name)
+		return n
+	}
+	return template
+}
+
+func (r *resolver) pdo(n, content *node, p part) sii.PDO {
+	channel := int(r.uint8(n.attr("Chn")))
+	p.pdoShift.channel, p.objectShift.channel = channel, channel
 	pdo := sii.PDO{
-		Index: r.index(r.required(n, "Index"), p.pdoShift), Name: n.label("Name"), SyncManager: sii.Unassigned,
+		Index: r.index(r.required(content, "Index"), p.pdoShift), Name: content.label("Name"), SyncManager: sii.Unassigned,
 		Fixed: r.flag(n.attr("Fixed")), Mandatory: r.flag(n.attr("Mandatory")), Virtual: r.flag(n.attr("Virtual")),
+	}
+	if content != n {
+		pdo.Name = strings.Replace(pdo.Name, "#1", strconv.Itoa(1+channel), 1)
 	}
 	if sm := n.attr("Sm"); sm.value() != "" {
 		const none = 0xFF // as in an EEPROM
@@ -80,12 +103,13 @@ func (r *resolver) pdo(n *node, p part) sii.PDO {
 				pdo.Index, pdo.SyncManager, len(r.slave.SyncManagers))
 		}
 	}
-	for _, excluded := range n.all("Exclude") {
+	for _, excluded := range content.all("Exclude") {
 		pdo.Excludes = append(pdo.Excludes, r.index(excluded, p.pdoShift))
 	}
-	for _, e := range n.all("Entry") {
+	for _, e := range content.all("Entry") {
+		subindex := e.child("SubIndex")
 		pdo.Entries = append(pdo.Entries, sii.Entry{
-			Index: r.index(r.required(e, "Index"), p.objectShift), Subindex: r.uint8(e.child("SubIndex")),
+			Index: r.index(r.required(e, "Index"), p.objectShift), Subindex: r.uint8(subindex) + uint8(channel)*r.uint8(subindex.attr("ChnFac")),
 			Bits: int(r.uint16(r.required(e, "BitLen"))), Type: baseType(e.child("DataType").value()), Name: e.label("Name"),
 		})
 	}
@@ -98,6 +122,7 @@ func (r *reader) index(n *node, by shift) uint16 {
 	if index == 0 { // a gap stays one
 		return 0
 	}
+	index += by.channel * int(r.uint16(n.attr("ChnFac")))
 	if r.flag(n.attr("DependOnSlot")) {
 		index += by.slot
 	}

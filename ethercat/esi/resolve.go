@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,7 +19,7 @@ import (
 // A mistake in what would go on the wire is an error. One in the dictionary, or a missing
 // dictionary file, is among the result's Warnings.
 func (d *Device) Resolve(modules ...uint32) (*Slave, error) {
-	r := &resolver{file: d.file, allowance: maxFileSize, dictionaries: map[*node]*dictionary{}, objects: map[uint16]*Object{}}
+	r := &resolver{device: d, allowance: maxFileSize, dictionaries: map[*node]*dictionary{}, objects: map[uint16]*Object{}}
 	r.slave = &Slave{Device: sii.Device{
 		VendorID: d.VendorID, ProductCode: d.ProductCode, Revision: d.Revision,
 		Name: d.Name, OrderCode: d.OrderCode, Group: d.Group,
@@ -50,7 +51,7 @@ func (d *Device) Resolve(modules ...uint32) (*Slave, error) {
 
 type resolver struct {
 	reader
-	file         *File
+	device       *Device
 	slave        *Slave
 	allowance    int // bytes of dictionary files
 	dictionaries map[*node]*dictionary
@@ -118,6 +119,9 @@ var smTypes = map[string]sii.SMType{
 	"mboxout": sii.SMMailboxOut, "mboxin": sii.SMMailboxIn, "outputs": sii.SMOutputs, "inputs": sii.SMInputs,
 }
 
+// typeOfControl goes by the mode and direction bits, for files that do not name the use.
+var typeOfControl = [16]sii.SMType{0x0: sii.SMInputs, 0x2: sii.SMMailboxIn, 0x4: sii.SMOutputs, 0x6: sii.SMMailboxOut}
+
 func (r *resolver) syncManagers(device *node) {
 	s := r.slave
 	for _, n := range device.all("Sm") {
@@ -125,6 +129,9 @@ func (r *resolver) syncManagers(device *node) {
 			Start: r.uint16(n.attr("StartAddress")), Length: r.uint16(n.attr("DefaultSize")), Control: r.uint8(n.attr("ControlByte")),
 			Type: smTypes[strings.ToLower(n.text)], Enable: r.flag(n.attr("Enable")),
 			Virtual: r.flag(n.attr("Virtual")), OpOnly: r.flag(n.attr("OpOnly")),
+		}
+		if n.text == "" && sm.Start != 0 {
+			sm.Type = typeOfControl[sm.Control&0x0F]
 		}
 		if sm.Length == 0 && (sm.Type == sii.SMMailboxOut || sm.Type == sii.SMMailboxIn) {
 			sm.Length = cmp.Or(r.uint16(n.attr("MaxSize")), r.uint16(n.attr("MinSize")))
@@ -163,6 +170,9 @@ func (r *resolver) timeouts(info *node) {
 }
 
 func (r *resolver) dcModes(dc *node) {
+	if slices.ContainsFunc(dc.all("OpMode"), func(n *node) bool { return n.child("Sm", "Pdo") != nil }) {
+		r.warn(dc, "DC modes that choose their own PDOs, as for oversampling, are not supported; the default PDOs stay assigned")
+	}
 	for _, n := range dc.all("OpMode") {
 		sync0, sync1 := n.child("CycleTimeSync0"), n.child("CycleTimeSync1")
 		r.slave.DCModes = append(r.slave.DCModes, sii.DCMode{

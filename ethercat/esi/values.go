@@ -47,7 +47,7 @@ func (r *reader) spend(n *node, entries int) bool {
 func parseNumber(text string) (value int64, ok bool) {
 	digits, negative := strings.CutPrefix(text, "-")
 	digits, base := strings.TrimPrefix(digits, "+"), 10
-	if isHex(digits) {
+	for isHex(digits) { // some generators write "#x0x6041"
 		digits, base = digits[2:], 16
 	}
 	magnitude, err := strconv.ParseUint(digits, base, 64)

@@ -30,6 +30,7 @@ type treeBuilder struct {
 	file      string
 	firstLine int
 	source    []byte
+	input     *fence
 	decoder   *xml.Decoder
 	names     map[string]string
 	kept      int
@@ -38,14 +39,13 @@ type treeBuilder struct {
 // parseXML reads UTF-8 text that starts on the given line of a file.
 func parseXML(source []byte, file string, firstLine int) (*node, error) {
 	b := &treeBuilder{file: file, firstLine: firstLine, source: source, names: map[string]string{}}
-	if err := b.checkTags(); err != nil {
-		return nil, err
-	}
-	b.decoder = xml.NewDecoder(bytes.NewReader(source))
+	b.input = &fence{source: source}
+	b.decoder = xml.NewDecoder(b.input)
+	b.decoder.Strict = false // vendors write "AB&T"
 	b.decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	var root *node
 	for {
-		token, err := b.decoder.RawToken()
+		token, err := b.token()
 		switch {
 		case errors.Is(err, io.EOF) && root != nil:
 			return root, nil
@@ -70,18 +70,34 @@ func parseXML(source []byte, file string, firstLine int) (*node, error) {
 	}
 }
 
-// checkTags bounds the attributes of a tag, which the decoder would collect without a limit. None
-// can hold a "<", so all of them lie before the next one.
-func (b *treeBuilder) checkTags() error {
-	at := 0
-	for piece := range bytes.SplitSeq(b.source, []byte("<")) {
-		if len(piece) > maxAttributes && piece[0] != '!' && bytes.Count(piece, []byte("=")) > maxAttributes {
-			return fmt.Errorf("%s:%d: an element has more than the limit of %d attributes",
-				b.file, b.firstLine+bytes.Count(b.source[:at], []byte("\n")), maxAttributes)
-		}
-		at += len(piece) + 1
+var errLongTag = fmt.Errorf("a tag is longer than the limit of %d KiB", maxTagSize>>10)
+
+// token bounds the length of a tag, as the decoder would collect attributes without a limit.
+func (b *treeBuilder) token() (xml.Token, error) {
+	at := int(b.decoder.InputOffset())
+	b.input.stop = len(b.source)
+	if rest := b.source[at:]; len(rest) > maxTagSize && rest[0] == '<' && rest[1] != '!' {
+		b.input.stop = at + maxTagSize
 	}
-	return nil
+	return b.decoder.RawToken()
+}
+
+// fence hands the decoder the source up to a movable stop.
+type fence struct {
+	io.Reader // unused: the decoder prefers ReadByte
+	source    []byte
+	at, stop  int
+}
+
+func (f *fence) ReadByte() (byte, error) {
+	switch f.at {
+	case len(f.source):
+		return 0, io.EOF
+	case f.stop:
+		return 0, errLongTag
+	}
+	f.at++
+	return f.source[f.at-1], nil
 }
 
 func (b *treeBuilder) line() int {
@@ -94,6 +110,9 @@ func (b *treeBuilder) errorf(format string, args ...any) error {
 }
 
 func (b *treeBuilder) syntax(err error) error {
+	if errors.Is(err, errLongTag) {
+		return b.errorf("%v", err)
+	}
 	cause := err.Error()
 	if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
 		cause = syntax.Msg
@@ -121,7 +140,7 @@ func (b *treeBuilder) element(start xml.StartElement, depth int, keep bool) (*no
 	var text []byte
 	for {
 		before := b.decoder.InputOffset()
-		token, err := b.decoder.RawToken()
+		token, err := b.token()
 		if errors.Is(err, io.EOF) {
 			return nil, b.errorf("the file ends inside <%s> of line %d; it is cut short", name, line)
 		} else if err != nil {
