@@ -54,10 +54,9 @@ func Add(bus *ethercat.Config, config Config) error {
 		}
 	}
 	slave := &bus.Slaves[c.Slave]
-	own := slices.Clone(slave.Entries)
 	entries := c.entries()
 	for _, e := range entries {
-		if e.Direction == ethercat.Output && find(own, e.Index, e.Subindex) >= 0 {
+		if e.Direction == ethercat.Output && find(slave.Entries, e.Index, e.Subindex) >= 0 {
 			return fmt.Errorf("slave %d already has the %v, which axis %d must have to itself; remove that entry, or give each axis its own number", c.Slave, e, c.Axis)
 		}
 	}
@@ -70,7 +69,7 @@ func Add(bus *ethercat.Config, config Config) error {
 	}
 	earlier := slave.PreOp
 	slave.PreOp = func(s ethercat.Setup) error {
-		if err := (setup{s, c, own}).run(); err != nil {
+		if err := (setup{s, c, slave.Entries}).run(); err != nil {
 			if c.Axis > 0 {
 				return fmt.Errorf("axis %d: %w", c.Axis, err)
 			}

@@ -29,11 +29,11 @@ func number(data []byte) uint32 {
 type setup struct {
 	ethercat.Setup
 	config Config
-	own    []ethercat.Entry // what the application sets by itself
+	listed []ethercat.Entry // these have their values already
 }
 
 func (s setup) run() error {
-	for _, step := range []func() error{s.checkModes, s.setMode, s.setPeriod, s.setParameters, s.openLimits, s.checkRatedTorque, s.unmaskBrake} {
+	for _, step := range []func() error{s.checkModes, s.setMode, s.setPeriod, s.openLimits, s.fillOutputs, s.setParameters, s.checkRatedTorque, s.unmaskBrake} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -189,7 +189,7 @@ func (s setup) openLimits() error {
 	const rated = 1000
 	for _, index := range []uint16{objMaxTorque, objMaxCurrent, objPositiveTorque, objNegativeTorque, objMaxVelocity, objMaxMotorSpeed} {
 		at := s.index(index)
-		if !s.Mapped(at, 0) || find(s.own, at, 0) >= 0 || index == objMaxTorque && s.config.MaxTorque != 0 {
+		if !s.needsValue(index, 0) || index == objMaxTorque && s.config.MaxTorque != 0 {
 			continue
 		}
 		value, _, err := s.read(index, 0)
@@ -207,6 +207,53 @@ func (s setup) openLimits() error {
 			s.SetOutput(at, 0, rated)
 			s.warn("the limit 0x%04X is in the process data and was 0, so it is sent as the motor's rating; set another with a start-up SDO", at)
 		}
+	}
+	return nil
+}
+
+func (s setup) needsValue(index uint16, subindex uint8) bool {
+	return s.Mapped(s.index(index), subindex) && find(s.listed, s.index(index), subindex) < 0
+}
+
+// profileOutputs are the other standard objects that fixed PDOs hold. Settings keep
+// the drive's value; commands get 0, as the drive's value is whatever it was last sent.
+var profileOutputs = []struct {
+	index    uint16
+	subindex uint8
+	setting  bool
+}{
+	{0x6042, 0, false}, // target velocity of velocity mode
+	{0x60B8, 0, false}, // touch probe function
+	{objDigitalOutputs, 1, false},
+	{objDigitalOutputs, 2, true},
+	{0x6065, 0, true}, // following error window
+	{0x607C, 0, true}, // home offset
+	{0x607E, 0, true}, // polarity
+	{0x6081, 0, true}, // profile velocity
+	{0x6083, 0, true}, // profile acceleration
+	{0x6084, 0, true}, // profile deceleration
+	{0x6085, 0, true}, // quick-stop deceleration
+	{0x6087, 0, true}, // torque slope
+	{objHomingMethod, 0, true},
+	{objHomingSpeeds, 1, true},
+	{objHomingSpeeds, 2, true},
+	{objHomingAcceleration, 0, true},
+}
+
+func (s setup) fillOutputs() error {
+	for _, o := range profileOutputs {
+		if !s.needsValue(o.index, o.subindex) {
+			continue
+		}
+		var value uint32
+		if o.setting {
+			data, err := s.Upload(s.index(o.index), o.subindex)
+			if err != nil {
+				return fmt.Errorf("a setting is in the process data, and its value is needed: %w", err)
+			}
+			value = number(data)
+		}
+		s.SetOutput(s.index(o.index), o.subindex, uint64(value))
 	}
 	return nil
 }

@@ -129,13 +129,16 @@ func (c *Client) write(ctx context.Context, a address, data []byte) error {
 
 // query runs a transfer that changes nothing in the slave, and so can start again.
 func query(ctx context.Context, c *Client, run func(*mailbox.Session) ([]byte, error)) ([]byte, error) {
-	for attempt := 1; ; attempt++ {
+	once := func() ([]byte, error) {
 		s, err := c.mailbox.Begin(ctx)
 		if err != nil {
 			return nil, err
 		}
-		data, err := run(s)
-		s.End()
+		defer s.End()
+		return run(s)
+	}
+	for attempt := 1; ; attempt++ {
+		data, err := once()
 		if attempt == readAttempts || !errors.Is(err, ErrReplyLost) {
 			return data, err
 		}

@@ -77,15 +77,19 @@ func (m *Mailbox) Handle(protocol Type, handler func(payload []byte)) {
 }
 
 // Begin waits for its turn and empties the mailbox of what came earlier. The caller must End the session.
-func (m *Mailbox) Begin(ctx context.Context) (*Session, error) {
+func (m *Mailbox) Begin(ctx context.Context) (opened *Session, err error) {
 	select {
 	case m.turn <- struct{}{}:
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
 	s := &Session{Mailbox: m}
+	defer func() {
+		if opened == nil {
+			s.End()
+		}
+	}()
 	if err := s.drain(ctx); err != nil {
-		s.End()
 		return nil, err
 	}
 	return s, nil
