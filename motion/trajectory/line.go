@@ -119,7 +119,7 @@ func (l *line) spread(q *request, axes []Profile) {
 	for i := range axes {
 		p := &axes[i]
 		if p != path {
-			p.duration, p.last = path.duration, path.last
+			p.duration, p.first, p.last = path.duration, path.first, path.last
 			p.count = copy(p.segments[:], path.segments[:path.count])
 		}
 		p.start, p.scale = q.from[i], l.shares[i]

@@ -21,7 +21,8 @@ type Profile struct {
 	// The segments describe a path coordinate s, and the axis is at origin + scale·s. The axes of
 	// a straight line share the same segments, so their samples are collinear to the last digit.
 	origin, scale float64
-	last          State // of s, after the last segment
+	first         float64 // s at the start
+	last          State   // of s, after the last segment
 	count         int
 	segments      [maxSegments]segment
 }
@@ -101,10 +102,13 @@ func (p *Profile) Extremes() (low, high float64) {
 	for i := range p.segments[:p.count] {
 		g := &p.segments[i]
 		first, second := g.reversals()
+		if i == p.count-1 && p.last.Velocity == 0 {
+			// The ramp to rest only touches zero velocity. Rounding must not make that an
+			// overshoot, or a move to a position limit would seem to break it.
+			first, second = 0, 0
+		}
 		for _, t := range [...]float64{0, first, second} {
-			// The last ramp only touches zero velocity, at its end. Rounding must not make that
-			// an overshoot, or a move to a position limit would seem to break it.
-			if t >= 0 && t < g.duration*(1-grazing) {
+			if t >= 0 && t < g.duration {
 				position := p.onAxis(g.from.after(t, g.jerk)).Position
 				low, high = min(low, position), max(high, position)
 			}
@@ -112,9 +116,6 @@ func (p *Profile) Extremes() (low, high float64) {
 	}
 	return low, high
 }
-
-// grazing is the last part of a segment, in which a reversal moves the axis by less than rounding.
-const grazing = 1e-8
 
 // reversals returns the times at which the segment's velocity, extended both ways, is zero.
 // A time that does not exist is NaN or infinite.
@@ -125,13 +126,18 @@ func (g *segment) reversals() (first, second float64) {
 }
 
 func (p *Profile) onAxis(s State) State {
-	return State{p.origin + p.scale*s.Position, p.scale * s.Velocity, p.scale * s.Acceleration}
+	position := p.origin + p.scale*s.Position
+	// Rounding must not step back behind the start, which may be on a position limit.
+	if p.scale*(s.Position-p.first)*(position-p.start.Position) <= 0 {
+		position = p.start.Position
+	}
+	return State{position, p.scale * s.Velocity, p.scale * s.Acceleration}
 }
 
 // reset empties the profile. The methods below then append to it.
 func (p *Profile) reset(from State) {
 	p.start, p.last = from, from
-	p.origin, p.scale = 0, 1
+	p.origin, p.scale, p.first = 0, 1, from.Position
 	p.duration, p.count = 0, 0
 }
 

@@ -2,7 +2,7 @@ package trajectory
 
 import "math"
 
-// maxIterations bounds the work of one root search. Most end within four.
+// maxIterations bounds the work of one root search. Most end within five.
 const maxIterations = 64
 
 // findRoot returns where f crosses zero upwards between low and high, searching from x. f returns

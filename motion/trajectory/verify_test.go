@@ -82,7 +82,8 @@ func integrate(s State, t, jerk float64) State {
 // verifyContinuity checks that each segment ends where and when the next begins. Errors are
 // measured against the sizes that this motion reaches, not against its limits, which may be far larger.
 func verifyContinuity(p *Profile, from State, l Limits, lead *Profile) error {
-	var size State
+	const underflow = 1e-60 // the cubes of smaller numbers vanish
+	size := State{underflow, underflow, underflow}
 	for _, g := range p.segments[:p.count] {
 		s := p.onAxis(g.from)
 		s = State{0, math.Abs(s.Velocity), math.Abs(s.Acceleration)}
