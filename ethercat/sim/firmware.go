@@ -47,6 +47,10 @@ func (s *Slave) run(now time.Duration) {
 	events := s.esc.Events
 	s.esc.Events = 0
 	if events&esc.ControlWritten != 0 {
+		s.controlWaits, s.controlAt = true, s.bus.now+s.quirks.ControlDelay
+	}
+	if s.controlWaits && now >= s.controlAt {
+		s.controlWaits = false
 		s.request(s.esc.TakeControl(), now)
 	}
 	if events&esc.SyncManagerChanged != 0 {

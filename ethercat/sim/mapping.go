@@ -86,7 +86,7 @@ func (s *Slave) layOut() uint16 {
 	var code uint16
 	for i := range s.images {
 		m := &s.images[i]
-		if s.layOutImage(m) && (m.size()%2 == 0 || !s.quirks.RefuseOddLength) {
+		if s.layOutImage(m) {
 			continue
 		}
 		if m.output {

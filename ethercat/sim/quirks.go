@@ -9,6 +9,7 @@ type Quirks struct {
 	// State machine.
 
 	BootDelay     time.Duration // the firmware ignores everything for this long after power-on
+	ControlDelay  time.Duration // AL control stays unread, and refuses writes, for this long after each
 	StateDelay    time.Duration // each step up takes this long
 	OpDelay       time.Duration // the step to OP takes this much longer
 	OpAfterFrames int           // OP waits, with no code, for this many evenly spaced outputs
@@ -74,7 +75,7 @@ type Quirks struct {
 	IgnoreLRW       bool
 	SwappedSMTypes  bool // 0x1C00 calls outputs inputs, and inputs outputs
 	HiddenPadding   bool // the mapping objects omit gaps that the real layout has
-	RefuseOddLength bool // a sync manager must hold whole 16-bit words (0x0025, 0x0024)
+	RefuseOddLength bool // a sync manager must hold whole 16-bit words (0x001D, 0x001E)
 	RefuseGaps      bool // gap and dummy entries cannot be mapped
 	WideBytes       bool // an 8-bit object must be mapped as 16 bits
 	FixedMapping    bool // 0x16xx and 0x1Axx are read-only

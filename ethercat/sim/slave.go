@@ -42,6 +42,9 @@ type firmware struct {
 	step    transition
 	refused int
 
+	controlWaits bool
+	controlAt    time.Duration
+
 	mailboxOn bool
 	wedged    bool
 	requestAt time.Duration // when the request that waits in the mailbox was noticed

@@ -197,7 +197,8 @@ func (s *Slave) checkImages() uint16 {
 			continue
 		}
 		described := s.device.SyncManagers[m.number]
-		if m.bits > 0 && matches(m.sm, described.Start, m.size(), described.Control) && s.fits(m) {
+		odd := s.quirks.RefuseOddLength && m.size()%2 != 0
+		if m.bits > 0 && !odd && matches(m.sm, described.Start, m.size(), described.Control) && s.fits(m) {
 			continue
 		}
 		if m.output {
@@ -241,10 +242,8 @@ func (s *Slave) missingForOp() uint16 {
 	if s.dc && !s.esc.Pulsing() {
 		return codeNoSync
 	}
-	for i := range s.images {
-		if m := &s.images[i]; m.output && m.bits > 0 && (m.sm.Outputs() == nil || s.esc.WatchdogExpired()) {
-			return codeWatchdog
-		}
+	if s.esc.WatchdogExpired() { // without a watchdog, real slaves enter OP before any outputs
+		return codeWatchdog
 	}
 	return 0
 }

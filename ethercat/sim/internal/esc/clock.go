@@ -42,6 +42,9 @@ type clockUnit struct {
 
 func (c *Controller) resetClock(now time.Duration) {
 	c.clock = clockUnit{anchor: now, base: c.cfg.ClockStart}
+	for port := range c.link { // real ports that no frame reaches hold junk, not zero
+		le.PutUint32(c.mem[regReceiveTime+4*port:], 0x6B6E754A)
+	}
 	le.PutUint16(c.mem[regSpeedStart:], 0x1000)
 	c.mem[regFilterDepth], c.mem[regFilterDepth+1] = 4, 12
 }

@@ -19,11 +19,16 @@ const (
 	eepromCommands = eepromRead | eepromWrite | eepromReload
 )
 
+// writeCycle is how long an EEPROM chip answers nothing after a write, as an EK1100's does.
+const writeCycle = 3300 * time.Microsecond
+
 type eepromUnit struct {
-	busy   bool
-	doneAt time.Duration
-	nacks  int
-	loaded bool // the configuration area had a good checksum
+	deafUntil time.Duration
+	deaf      bool // the command in progress came during a write cycle
+	busy      bool
+	doneAt    time.Duration
+	nacks     int
+	loaded    bool // the configuration area had a good checksum
 }
 
 // Checksum is the CRC-8 that guards the first seven words of an EEPROM.
@@ -99,7 +104,7 @@ func (c *Controller) eepromWritten(from int, data []byte) {
 		status |= eepromWriteDenied
 	default:
 		status |= command | eepromBusy
-		c.eeprom.busy, c.eeprom.doneAt = true, c.now
+		c.eeprom.busy, c.eeprom.doneAt, c.eeprom.deaf = true, c.now, c.now < c.eeprom.deafUntil
 		if c.eeprom.doneAt += c.cfg.EEPROMDelay; c.cfg.EEPROMDelay == 0 {
 			c.eeprom.doneAt = 0 // done by the next frame, even if the clock stands still
 		}
@@ -114,7 +119,7 @@ func (c *Controller) finishEEPROM() {
 	c.eeprom.busy = false
 	at := int(c.u16(regEEPROMAddress)) * 2
 	data := c.mem[regEEPROMData:][:8]
-	refuse := c.eeprom.nacks < c.cfg.EEPROMNacks || len(c.EEPROM) == 0
+	refuse := c.eeprom.nacks < c.cfg.EEPROMNacks || c.eeprom.deaf || len(c.EEPROM) == 0
 	if c.eeprom.nacks++; !refuse {
 		c.eeprom.nacks = 0
 	}
@@ -130,6 +135,7 @@ func (c *Controller) finishEEPROM() {
 		}
 	case command == eepromWrite:
 		copy(c.EEPROM[at%len(c.EEPROM):], data[:2])
+		c.eeprom.deafUntil = max(c.now, c.eeprom.doneAt) + writeCycle
 	default:
 		status = status&^(eepromBadChecksum|eepromNotLoaded) | c.loadConfiguration(false)
 	}

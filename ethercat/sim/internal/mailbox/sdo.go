@@ -127,7 +127,8 @@ func (s *Server) initiate(command byte, body []byte) dict.Abort {
 		}
 		t.active, t.data = true, append([]byte(nil), t.data...)
 	}
-	s.sendSDO(serviceResponse, 0x60|command&bitComplete, t.index, t.sub, u32(0))
+	// Real slaves answer in the request's buffer, so its data shows in the reserved bytes.
+	s.sendSDO(serviceResponse, 0x60|command&bitComplete, t.index, t.sub, body[:4])
 	return 0
 }
 
