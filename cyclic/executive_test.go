@@ -47,7 +47,7 @@ func block(d time.Duration) {
 	}
 }
 
-func needPrivileges(t *testing.T) {
+func needPrivileges(t testing.TB) {
 	if missing := MissingPrivileges(50); missing != nil {
 		t.Skipf("needs %s", missing[0].Capability)
 	}

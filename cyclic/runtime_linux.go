@@ -12,8 +12,10 @@ package cyclic
 import (
 	"fmt"
 	"math"
+	"os"
 	"runtime"
 	"runtime/debug"
+	"strings"
 	"time"
 	"unsafe"
 
@@ -113,14 +115,41 @@ func sleepPinned(until time.Duration) {
 	_, _, _ = unix.RawSyscall6(unix.SYS_CLOCK_NANOSLEEP, unix.CLOCK_MONOTONIC, unix.TIMER_ABSTIME, uintptr(unsafe.Pointer(&ts)), 0, 0, 0)
 }
 
-// lockMemory faults in and locks all present and future memory. The runtime's reservations are
-// PROT_NONE and stay empty, but they count against RLIMIT_MEMLOCK: see canLockMemory.
+// sparseTable is the size of two tables that are hardly ever touched: the runtime's index of heap
+// arenas, and the entropy scratch buffer of crypto/rand, which the linker puts last in the bss.
+const sparseTable = 32 << 20
+
+// lockMemory locks all present and future memory, and faults in all of it but the sparse tables,
+// which would cost 64 MiB. The runtime's reservations are PROT_NONE and stay empty, but they count
+// against RLIMIT_MEMLOCK: see canLockMemory.
 func lockMemory() error {
-	flags := unix.MCL_CURRENT | unix.MCL_FUTURE
-	if raceDetector { // its shadow memory is too large to fault in
-		flags |= unix.MCL_ONFAULT
+	err := unix.Mlockall(unix.MCL_CURRENT | unix.MCL_FUTURE | unix.MCL_ONFAULT)
+	if err != nil || raceDetector { // the detector's shadow memory is too large to fault in
+		return err
 	}
-	return unix.Mlockall(flags)
+	if err := unix.Mlockall(unix.MCL_FUTURE); err != nil {
+		return err
+	}
+	maps, err := os.ReadFile("/proc/self/maps")
+	if err != nil {
+		return unix.Mlockall(unix.MCL_CURRENT | unix.MCL_FUTURE)
+	}
+	heap := uintptr(unsafe.Pointer(unsafe.SliceData(maps)))
+	for line := range strings.Lines(string(maps)) {
+		var start, end uintptr
+		var access, offset, device, inode string
+		if _, err := fmt.Sscanf(line, "%x-%x %s %s %s %s", &start, &end, &access, &offset, &device, &inode); err != nil || access[0] != 'r' {
+			continue
+		}
+		if inode == "0" && end-start >= sparseTable && (heap < start || heap >= end) {
+			end -= sparseTable
+		}
+		// Other errors mean a mapping of the kernel's own, or one that has gone since.
+		if _, _, errno := unix.Syscall(unix.SYS_MLOCK, start, end-start, 0); errno == unix.EAGAIN {
+			return errno
+		}
+	}
+	return nil
 }
 
 // canLockMemory tries to lock more address space than the runtime will reserve. Under a smaller

@@ -201,3 +201,58 @@ func TestAPinnedThreadBlocksOnlyAsPlanned(t *testing.T) {
 		}
 	})
 }
+
+func residentMiB() float64 {
+	return must(strconv.ParseFloat(strings.TrimSuffix(threadStatus(os.Getpid(), "VmRSS"), " kB"), 64)) / 1024
+}
+
+var untouchedGlobal [1 << 20]byte
+
+func TestMemoryIsFaultedInButForTheSparseTables(t *testing.T) {
+	needPrivileges(t)
+	if raceDetector {
+		t.Skip("the race detector's memory is not faulted in")
+	}
+	if !inOwnProcess(t) {
+		return
+	}
+	const early, late = 40, 8 // MiB
+	var untouched [3]atomic.Pointer[[]byte]
+	add := func(i int, b []byte) { untouched[i].Store(&b) }
+	add(0, untouchedGlobal[:])
+	add(1, make([]byte, early<<20))
+	var faults int64
+	e, m := run(t, Options{}, Task{Name: "a", Period: ms, Cycle: func(*Tick) {
+		var before, after unix.Rusage
+		_ = unix.Getrusage(unix.RUSAGE_THREAD, &before)
+		useStack(stackReserve - 16<<10)
+		for i := range untouched {
+			for b, at := untouched[i].Swap(nil), 0; b != nil && at < len(*b); at += 4096 {
+				(*b)[at] = 1
+			}
+		}
+		_ = unix.Getrusage(unix.RUSAGE_THREAD, &after)
+		faults += after.Minflt - before.Minflt + after.Majflt - before.Majflt
+	}})
+	add(2, make([]byte, late<<20))
+	awaitCycles(t, m, "a", 2)
+	overhead := residentMiB() - early - late
+	// The kernel may move a few locked pages, which then fault once. The smallest area has 60.
+	if stop(t, e); faults > 16 || overhead > 45 {
+		t.Errorf("%d page faults in the cycle; %.0f MiB resident besides the test's own", faults, overhead)
+	}
+}
+
+func indexNothing(k *Tick) { garbage[k.Number]++ }
+
+func TestAPanicInATaskEndsTheProcessAndShowsWhere(t *testing.T) {
+	if isChild() {
+		run(t, Options{BestEffort: true}, Task{Name: "a", Period: ms, Cycle: idle}, Task{Name: "b", Period: ms, Cycle: indexNothing})
+		time.Sleep(patience)
+		return
+	}
+	c := startChild(t)
+	if err := c.Wait(); err == nil || !strings.Contains(c.output.String(), "indexNothing") {
+		t.Errorf("child: %v\n%s", err, &c.output)
+	}
+}
