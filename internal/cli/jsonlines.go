@@ -73,6 +73,9 @@ func jsonObject(text []byte) (map[string]json.RawMessage, error) {
 		return nil, errors.New("holds NUL bytes, as UTF-16 without a byte-order mark does; save it as UTF-8")
 	}
 	if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
+		if bytes.Contains(text, []byte("}\r")) {
+			return nil, errors.New("lines end in a bare carriage return; save the file with LF or CRLF")
+		}
 		place := ""
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 			place = fmt.Sprintf(" at byte %d", syntax.Offset)

@@ -61,6 +61,7 @@ func TestPlanNamesTheLineAndCauseAndCarriesOn(t *testing.T) {
 		{`"q":[0]`, `"q":[]`, `"q" is empty`},
 		{`"q":[0]`, `"q":[` + strings.Repeat("0,", maxPlanAxes) + `0]`, `"q" has 10001 axes`},
 		{`}`, `}{}`, "not JSON"},
+		{`}`, "}\r{}", "lines end in a bare carriage return"},
 		{`{`, "{\x00", "holds NUL bytes"},
 		{planQuestion, `[1]`, "[1] is not an object"},
 	} {

@@ -77,7 +77,7 @@ func (c *problem) verifyReplanAt(tr *Trajectory, at float64) error {
 		}
 		// Correcting a rounding error of the position takes time, as any move does.
 		var correction Profile
-		correction.MoveTo(State{}, 4*PositionTolerance*reach, c.limits[i])
+		_ = correction.MoveTo(State{}, 4*PositionTolerance*reach, c.limits[i])
 		allowance += correction.Duration()
 	}
 	next := New(len(c.from))
@@ -106,7 +106,7 @@ func TestReplanningOnEveryTickArrivesOnTime(t *testing.T) {
 			c.options.Sync = Sync(g.IntN(3))
 		}
 		tr, next := New(len(c.from)), make([]State, len(c.from))
-		c.plan(tr)
+		_ = c.plan(tr)
 		ticks := 50 + g.IntN(400)
 		tick := tr.Duration() / (float64(ticks) - 0.5)
 		for n := range ticks {

@@ -6,6 +6,7 @@ import (
 )
 
 // A Refusal says why nothing was planned. It is plain data; the zero value means accepted.
+// Test it with Refused or Err: stored in an error, even the zero value is not nil.
 type Refusal struct {
 	Rule     Rule
 	Quantity Quantity
@@ -71,6 +72,14 @@ func (q Quantity) String() string {
 
 // Refused reports whether the request was refused.
 func (r Refusal) Refused() bool { return r.Rule != Accepted }
+
+// Err returns nil for an accepted request, and otherwise r, which allocates.
+func (r Refusal) Err() error {
+	if r.Refused() {
+		return r
+	}
+	return nil
+}
 
 // Error names the axis and gives the Reason. It allocates: call it outside the cycle.
 func (r Refusal) Error() string {

@@ -39,7 +39,7 @@ func TestRefusalsNameTheValueAxisAndRuleAndKeepThePlan(t *testing.T) {
 		tr := mustPlan(t, c)
 		axes, duration := slices.Clone(tr.axes), tr.Duration()
 		spoil(&c)
-		if r := c.plan(tr); !r.Refused() || !strings.HasPrefix(r.Error(), want) {
+		if r := c.plan(tr); r.Err() == nil || !strings.HasPrefix(r.Error(), want) {
 			t.Errorf("got %q, want %q", r, want)
 		}
 		if !slices.Equal(tr.axes, axes) || tr.Duration() != duration {
@@ -50,7 +50,7 @@ func TestRefusalsNameTheValueAxisAndRuleAndKeepThePlan(t *testing.T) {
 
 func TestOneAxisRefusesAlike(t *testing.T) {
 	var p Profile
-	p.MoveTo(State{}, 1, unit)
+	_ = p.MoveTo(State{}, 1, unit)
 	before, noJerk := p, Limits{1, 1, 0}
 	_, distance := StoppingDistance(State{}, noJerk)
 	for i, r := range []Refusal{p.MoveTo(State{}, 2, noJerk), p.ReachVelocity(State{}, 1, noJerk), distance} {

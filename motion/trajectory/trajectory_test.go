@@ -13,8 +13,8 @@ func near(a, b float64) bool { return math.Abs(a-b) <= 1e-9*max(math.Abs(a), mat
 func mustPlan(t *testing.T, c problem) *Trajectory {
 	t.Helper()
 	tr := New(len(c.from))
-	if r := c.plan(tr); r.Refused() {
-		t.Fatal(r)
+	if err := c.plan(tr).Err(); err != nil {
+		t.Fatal(err)
 	}
 	if err := c.verify(tr); err != nil {
 		t.Fatal(err)
@@ -107,7 +107,7 @@ func TestVelocitiesAreReachedTogetherOrApartAndThenKept(t *testing.T) {
 func TestSamplesOutsideThePlanAreItsEnds(t *testing.T) {
 	var p Profile
 	from, end := State{0.1, 0.2, 0.3}, State{Position: 0.7}
-	p.MoveTo(from, end.Position, unit)
+	_ = p.MoveTo(from, end.Position, unit)
 	for at, want := range map[float64]State{math.Inf(-1): from, -1: from, 0: from, math.NaN(): from, p.Duration(): end, math.Inf(1): end} {
 		if got := p.At(at); got != want {
 			t.Errorf("at %v: %v, want %v", at, got, want)
@@ -126,7 +126,7 @@ func TestStoppingDistanceIsSigned(t *testing.T) {
 func TestExtremesAreReached(t *testing.T) {
 	forSeeds(t, 20_000, func(g generator) error {
 		c, tr := g.armMove(2), New(2)
-		c.plan(tr)
+		_ = c.plan(tr)
 		p, step := tr.Axis(0), tr.Duration()/2000
 		lowest, highest := math.Inf(1), math.Inf(-1)
 		for i := range 2002 {
@@ -149,7 +149,7 @@ func TestAMoveFromRestStaysExactlyBetweenItsEnds(t *testing.T) {
 		for i := range c.from {
 			c.from[i], c.targets[i] = State{Position: g.within(3)}, g.within(3)
 		}
-		c.plan(tr)
+		_ = c.plan(tr)
 		for i, from := range c.from {
 			p, wantLow, wantHigh := tr.Axis(i), min(from.Position, c.targets[i]), max(from.Position, c.targets[i])
 			if low, high := p.Extremes(); low != wantLow || high != wantHigh {
@@ -171,15 +171,15 @@ func TestPlanningAndSamplingDoNotAllocate(t *testing.T) {
 		c := g.problem()
 		tr, states := New(len(c.from)), make([]State, len(c.from))
 		if allocations := testing.AllocsPerRun(1, func() {
-			c.plan(tr)
+			_ = c.plan(tr)
 			tr.At(0.1, states)
 			tr.Axis(0).Extremes()
-			tr.Stop(states, c.limits, c.options)
-			tr.MoveTo(states, nil, c.limits, c.options)
+			_ = tr.Stop(states, c.limits, c.options)
+			_ = tr.MoveTo(states, nil, c.limits, c.options)
 			var p Profile
-			p.MoveTo(states[0], math.NaN(), unit)
-			p.MoveTo(states[0], 1, unit)
-			StoppingDistance(p.At(0.1), unit)
+			_ = p.MoveTo(states[0], math.NaN(), unit)
+			_ = p.MoveTo(states[0], 1, unit)
+			_, _ = StoppingDistance(p.At(0.1), unit)
 		}); allocations != 0 {
 			t.Fatalf("%v allocations for %+v", allocations, c)
 		}
