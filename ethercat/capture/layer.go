@@ -140,7 +140,8 @@ func (e *EtherCAT) DecodeFromBytes(data []byte, feedback gopacket.DecodeFeedback
 		rest, more = rest[end+counterSize:], flags&moreBit != 0
 	}
 	e.Contents = data[:len(data)-len(rest)] // the rest is padding
-	if declared, size := int(header&lengthMask), len(e.Contents)-frameHeaderSize; declared != size {
+	// TwinCAT sometimes counts a byte of the padding.
+	if declared, size := int(header&lengthMask), len(e.Contents)-frameHeaderSize; declared < size || declared > size+len(rest) {
 		return fmt.Errorf("the EtherCAT header declares %d bytes, and the datagrams have %d", declared, size)
 	}
 	return nil

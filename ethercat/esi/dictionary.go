@@ -14,6 +14,7 @@ import (
 // dictionary is a parsed <Dictionary>.
 type dictionary struct {
 	types   map[string]*node
+	costs   map[string]int // of reading a type, in entries
 	objects []*node
 }
 
@@ -22,10 +23,10 @@ func (r *resolver) dictionary(profile *node) *dictionary {
 	if d := r.dictionaries[profile]; d != nil {
 		return d
 	}
-	d := &dictionary{types: map[string]*node{}}
+	d := &dictionary{types: map[string]*node{}, costs: map[string]int{}}
 	r.dictionaries[profile] = d
 	n := profile.child("Dictionary")
-	if reference := profile.child("DictionaryFile"); n == nil && reference.value() != "" {
+	if reference := profile.child("DictionaryFile"); n == nil && reference.value() != "" && r.spend(reference, maxEntries/maxReferences/8) {
 		root, err := r.device.file.follow(&r.reader, reference, &r.allowance)
 		if n = root.child("Dictionary"); err != nil {
 			r.note("no dictionary: " + err.Error())
@@ -41,13 +42,12 @@ func (r *resolver) dictionary(profile *node) *dictionary {
 		r.err = cmp.Or(r.err, err)
 		return d
 	}
-	// A dictionary's elements are kept while its objects are built, so they count too.
-	if !r.spend(n, n.size()/8) {
+	if !r.spend(n, n.size()/elementsPerEntry) {
 		return d
 	}
 	for _, t := range n.child("DataTypes").all("DataType") {
 		if name := t.child("Name").value(); d.types[name] == nil {
-			d.types[name] = t
+			d.types[name], d.costs[name] = t, t.size()/elementsPerEntry
 		}
 	}
 	d.objects = n.child("Objects").all("Object")
@@ -62,7 +62,7 @@ func (r *resolver) addObjects(profile *node, p part) {
 		// The object has its own reader, so that a mistake costs only that object.
 		o := objectReader{dictionary: d}
 		object := o.object(n, p)
-		if !r.spend(n, 1+o.entries) {
+		if !r.spend(n, 1+o.entries+n.size()/elementsPerEntry) {
 			return
 		}
 		for _, warning := range o.warnings {
@@ -94,6 +94,14 @@ type objectReader struct {
 	*dictionary
 }
 
+// lookup returns nil for a type that is not defined.
+func (r *objectReader) lookup(name string) *node {
+	if t := r.types[name]; t != nil && r.spend(t, r.costs[name]) {
+		return t
+	}
+	return nil
+}
+
 func (r *objectReader) object(n *node, p part) Object {
 	indexNode, by := r.required(n, "Index"), p.objectShift
 	if index := r.uint16(indexNode); index >= 0x1400 && index < 0x1C00 { // PDO parameters and mappings
@@ -101,7 +109,7 @@ func (r *objectReader) object(n *node, p part) Object {
 	}
 	o := Object{Index: r.index(indexNode, by), Name: n.label("Name"), Kind: Variable}
 	typeName, flags := n.child("Type").value(), n.child("Flags")
-	items := r.types[typeName].all("SubItem")
+	items := r.lookup(typeName).all("SubItem")
 	if len(items) == 0 {
 		e := ObjectEntry{Name: o.Name, Type: r.dataType(typeName), Bits: r.count(n.child("BitSize")), Access: r.access(flags, nil)}
 		r.values(&e, n.child("Info"))
@@ -118,7 +126,7 @@ func (r *objectReader) object(n *node, p part) Object {
 		}
 		if item.child("SubIdx").value() != "" {
 			o.Entries = append(o.Entries, e)
-		} else if array := r.types[typeName]; array.child("ArrayInfo") != nil {
+		} else if array := r.lookup(typeName); array.child("ArrayInfo") != nil {
 			o.Kind, o.Entries = Array, append(o.Entries, r.elements(array, e)...)
 		} // anything else without a subindex is padding
 		if len(o.Entries) > 2*math.MaxUint8 {
@@ -134,15 +142,16 @@ func (r *objectReader) object(n *node, p part) Object {
 func (r *objectReader) elements(array *node, whole ObjectEntry) []ObjectEntry {
 	info, base := array.child("ArrayInfo"), array.child("BaseType").value()
 	first, count := int(r.uint8(info.child("LBound"))), r.count(info.child("Elements"))
-	bits := r.count(r.types[base].child("BitSize"))
+	bits := r.count(r.lookup(base).child("BitSize"))
 	if bits == 0 && count > 0 {
 		bits = whole.Bits / count
 	}
 	first = max(first, 1) // subindex 0 is the count
 	var entries []ObjectEntry
+	elementType := r.dataType(base)
 	for i := range min(count, math.MaxUint8+1-first) {
 		entries = append(entries, ObjectEntry{
-			Subindex: uint8(first + i), Name: fmt.Sprintf("SubIndex %03d", first+i), Type: r.dataType(base),
+			Subindex: uint8(first + i), Name: fmt.Sprintf("SubIndex %03d", first+i), Type: elementType,
 			Bits: bits, BitOffset: whole.BitOffset + i*bits, Access: whole.Access,
 		})
 	}
@@ -198,16 +207,16 @@ func states(restriction *node) Access {
 }
 
 // dataType follows enumerations and other aliases to a base type.
-func (d *dictionary) dataType(name string) sii.DataType {
+func (r *objectReader) dataType(name string) sii.DataType {
 	const maxAliases = 8
 	for range maxAliases {
 		if t := baseType(name); t != 0 {
 			return t
 		}
-		if d.types[name].child("ArrayInfo") != nil {
+		if r.lookup(name).child("ArrayInfo") != nil {
 			return sii.OctetString
 		}
-		name = d.types[name].child("BaseType").value()
+		name = r.lookup(name).child("BaseType").value()
 	}
 	return 0
 }

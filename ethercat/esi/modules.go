@@ -44,22 +44,29 @@ func (d *Device) Slots() ([]Slot, error) {
 // catalogue holds the modules of a file. The first with an ident counts.
 type catalogue struct {
 	modules []Module
-	nodes   map[uint32]*node
+	byIdent map[uint32]describedModule
 	err     error
 }
 
+type describedModule struct {
+	Module
+	node *node
+}
+
 func (f *File) readCatalogue() *catalogue {
-	c := &catalogue{nodes: map[uint32]*node{}}
+	c := &catalogue{byIdent: map[uint32]describedModule{}}
 	r := &reader{}
 	c.add(r, f.root)
 	var problems []error
 	allowance, elements := maxFileSize, 0
-	for _, reference := range f.root.all("InfoReference") {
+	for i, reference := range f.root.all("InfoReference") {
+		if i == maxReferences {
+			r.fail(reference, "more than the limit of %d references", maxReferences)
+			break
+		}
 		root, err := f.follow(r, reference, &allowance)
 		if err != nil {
-			if problems = append(problems, err); len(problems) == maxWarnings {
-				break
-			}
+			problems = append(problems, err)
 			continue
 		}
 		if elements += root.size(); elements > maxElements {
@@ -72,18 +79,10 @@ func (f *File) readCatalogue() *catalogue {
 	return c
 }
 
-func (n *node) size() int {
-	size := 1 + len(n.attrs)
-	for _, c := range n.children {
-		size += c.size()
-	}
-	return size
-}
-
 func (c *catalogue) add(r *reader, root *node) {
 	for _, n := range slices.Concat(root.child("Descriptions", "Modules").all("Module"), root.child("Modules").all("Module")) {
-		if m := r.module(n); m.Ident != 0 && c.nodes[m.Ident] == nil {
-			c.modules, c.nodes[m.Ident] = append(c.modules, m), n
+		if m := r.module(n); m.Ident != 0 && c.byIdent[m.Ident].node == nil {
+			c.modules, c.byIdent[m.Ident] = append(c.modules, m), describedModule{m, n}
 		}
 	}
 }
@@ -143,12 +142,11 @@ func (r *resolver) placeModules(device *node, idents []uint32) []part {
 		}
 		for number := first; number < first+slot.Max && len(idents) > 0 && r.err == nil; number++ {
 			if idents[0] != 0 {
-				found := r.findModule(n, idents[0])
-				module := r.module(found)
-				if found == nil || !slot.takes(module) {
+				module := r.findModule(n, idents[0])
+				if module.node == nil || !slot.takes(module.Module) {
 					break
 				}
-				parts, filled = append(parts, r.place(slots, n, number, found, module)), filled+1
+				parts, filled = append(parts, r.place(slots, n, number, module)), filled+1
 			}
 			idents = idents[1:]
 		}
@@ -163,32 +161,37 @@ func (r *resolver) placeModules(device *node, idents []uint32) []part {
 	return parts
 }
 
-func (r *resolver) findModule(slot *node, ident uint32) *node {
+func (r *resolver) findModule(slot *node, ident uint32) describedModule {
 	c := r.device.file.modules()
-	n := c.nodes[ident]
-	if n == nil && c.err != nil {
+	found := c.byIdent[ident]
+	if found.node == nil && c.err != nil {
 		r.fail(slot, "module 0x%08X is not described here, and %v", ident, c.err)
-	} else if n == nil {
+	} else if found.node == nil {
 		r.fail(slot, "there is no module 0x%08X; the file has %s", ident, listIDs(c.modules, func(m Module) uint32 { return m.Ident }))
 	}
-	return n
+	return found
 }
 
-func (r *resolver) place(slots, slot *node, number int, n *node, module Module) part {
+func (r *resolver) place(slots, slot *node, number int, module describedModule) part {
+	r.spend(slot, module.node.size()/elementsPerEntry)
 	if number >= maxModules {
 		r.fail(slot, "module 0x%08X would be in slot %d, past the limit of %d slots", module.Ident, number+1, maxModules)
 	}
 	increment := func(name string) int { return int(r.uint16(cmp.Or(slot.attr(name), slots.attr(name)))) }
 	group := int(r.uint16(slot.attr("SlotGroup")))
 	p := part{
-		node:        n,
+		node:        module.node,
 		pdoShift:    shift{slot: number * increment("SlotPdoIncrement"), group: group * increment("SlotGroupPdoIncrement")},
 		objectShift: shift{slot: number * increment("SlotIndexIncrement"), group: group * increment("SlotGroupIndexIncrement")},
 	}
-	r.slave.Modules = append(r.slave.Modules, PlacedModule{
-		Module: module, Slot: number,
-		IndexOffset: cmp.Or(p.objectShift.group, p.objectShift.slot), PDOOffset: cmp.Or(p.pdoShift.group, p.pdoShift.slot),
-	})
+	placed := PlacedModule{Module: module.Module, Slot: number}
+	for _, pdo := range slices.Concat(module.node.all("RxPdo"), module.node.all("TxPdo")) {
+		placed.PDOOffset = max(placed.PDOOffset, r.offset(pdo.child("Index"), p.pdoShift))
+		for _, entry := range pdo.all("Entry") {
+			placed.IndexOffset = max(placed.IndexOffset, r.offset(entry.child("Index"), p.objectShift))
+		}
+	}
+	r.slave.Modules = append(r.slave.Modules, placed)
 	return p
 }
 

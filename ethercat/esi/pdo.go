@@ -25,7 +25,7 @@ func (r *resolver) pdos(parts []part, element string) []sii.PDO {
 		group := r.count(p.node.child("Type").attr("ModulePdoGroup"))
 		for _, n := range p.node.all(element) {
 			content := r.content(n)
-			if !r.spend(n, 1+len(content.children)) {
+			if !r.spend(n, 1+len(content.children)+content.size()/elementsPerEntry) {
 				return nil
 			}
 			pdo := groupedPDO{r.pdo(n, content, p), group, i}
@@ -122,15 +122,20 @@ func (r *reader) index(n *node, by shift) uint16 {
 	if index == 0 { // a gap stays one
 		return 0
 	}
-	index += by.channel * int(r.uint16(n.attr("ChnFac")))
-	if r.flag(n.attr("DependOnSlot")) {
-		index += by.slot
-	}
-	if r.flag(n.attr("DependOnSlotGroup")) {
-		index += by.group
-	}
+	index += r.offset(n, by)
 	if index > math.MaxUint16 {
 		r.fail(n, "index %s becomes 0x%X in this slot, which is past 0xFFFF; use fewer modules", n.value(), index)
 	}
 	return uint16(index)
+}
+
+func (r *reader) offset(index *node, by shift) int {
+	offset := by.channel * int(r.uint16(index.attr("ChnFac")))
+	if r.flag(index.attr("DependOnSlot")) {
+		offset += by.slot
+	}
+	if r.flag(index.attr("DependOnSlotGroup")) {
+		offset += by.group
+	}
+	return offset
 }

@@ -35,7 +35,11 @@ func (r *reader) note(warning string) {
 	}
 }
 
-// spend counts entries, which modules and arrays multiply, and reports whether to go on.
+// elementsPerEntry converts the size of what is read again and again into entries.
+const elementsPerEntry = 16
+
+// spend counts entries, which modules, templates and data types multiply, and reports whether to
+// go on. That bounds both time and memory.
 func (r *reader) spend(n *node, entries int) bool {
 	if r.entries += entries; r.entries > maxEntries {
 		r.fail(n, "the device has more than the limit of %d entries", maxEntries)

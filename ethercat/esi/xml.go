@@ -249,4 +249,16 @@ func (n *node) label(name string) string {
 	return best
 }
 
+// size measures what keeping or reading an element costs, in elements.
+func (n *node) size() int {
+	size := 1 + len(n.text)/64
+	for _, a := range n.attrs {
+		size += 1 + len(a.Value)/64
+	}
+	for _, c := range n.children {
+		size += c.size()
+	}
+	return size
+}
+
 func (n *node) place() string { return fmt.Sprintf("%s:%d", n.file, n.line) }
