@@ -197,7 +197,7 @@ func (m *Model) growTree() error {
 	}
 	if i := slices.Index(reached, false); i >= 0 {
 		for range elements { // walk up into the cycle
-			i = int(m.Parent(Frame(i)))
+			i = int(m.frames[m.pairs[elements[i].pair].parent].element)
 		}
 		return faultf("pair", m.flat.Pairs[elements[i].pair].Name, "it makes %q its own ancestor; remove a pair of the cycle, or mark one as closing a loop", elements[i].name)
 	}

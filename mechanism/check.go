@@ -111,7 +111,7 @@ func (p *Pair) check() error {
 	case !known:
 		return fmt.Errorf("unknown kind %q; use fixed, revolute, continuous, prismatic, planar, spherical or floating", p.Kind)
 	case !(l.Lower <= l.Upper) || math.IsInf(l.Lower, 1) || math.IsInf(l.Upper, -1):
-		return fmt.Errorf("the lower limit %v is not below the upper limit %v", l.Lower, l.Upper)
+		return fmt.Errorf("the lower limit %v is not below the upper limit %v; swap them, or leave both out for a joint without limits", l.Lower, l.Upper)
 	case !(l.Velocity >= 0 && l.Acceleration >= 0 && l.Effort >= 0):
 		return errors.New("velocity, acceleration and effort limits must not be negative or NaN")
 	case (p.Mimic.Leader != "" || p.Offset != 0) && (len(motions) != 1 || p.Loop):

@@ -28,10 +28,10 @@ func (s *Solver) Solve(target Pose, seed, q []float64) (Result, error) {
 	if err := s.begin(&target, seed, q); err != nil {
 		return Result{Joint: -1}, err
 	}
-	if s.tryOwn() {
+	s.bound(true)
+	if s.tryOwn(ownIterations) {
 		return s.finish(q, 0)
 	}
-	s.bound(true)
 	restarts, found := s.search()
 	if !found && s.options.Policy == Leave {
 		s.bound(false)
@@ -62,7 +62,7 @@ func (s *Solver) Track(target Pose, seed, q []float64, iterations int) (Result, 
 	for c, joint := range s.free {
 		s.lower[c], s.upper[c] = min(s.lower[c], seed[joint]), max(s.upper[c], seed[joint])
 	}
-	if !s.tryOwn() {
+	if !s.tryOwn(iterations) {
 		if s.options.RestStep > 0 && len(s.options.Rest) > 0 && iterations > 1 {
 			s.pull(s.options.Rest, 1, s.options.RestStep)
 		}
@@ -90,7 +90,6 @@ func (s *Solver) begin(target *Pose, seed, q []float64) error {
 	s.target, s.iterations = *target, 0
 	copy(s.seed, seed)
 	copy(s.q, seed)
-	s.bound(true)
 	return nil
 }
 
@@ -98,26 +97,28 @@ func (s *Solver) reached(cost float64) bool { return cost <= s.options.Tolerance
 
 // tryOwn runs the mechanism's own algorithm into s.q, and reports whether that settles the matter.
 // Only the nearest posture to a target out of reach is left to the generic search.
-func (s *Solver) tryOwn() bool {
+func (s *Solver) tryOwn(iterations int) bool {
 	a := &s.own
 	if a.Position == nil {
 		return false
 	}
-	solved := a.Position.Solve(s.target, a.gather(a.q, s.seed)) && finite(a.q...)
-	if solved {
-		a.scatter(s.q, a.q)
-		// A formula knows nothing of a calibration, so its result is refined on the model.
-		if s.outside(s.q) < 0 || s.options.Policy != Closest {
-			s.bound(s.outside(s.q) < 0)
-			s.descend(s.q, ownIterations)
-			return true
-		}
-		s.clampToLimits(s.q)
+	if !a.Position.Solve(s.target, a.gather(a.q, s.seed)) || !finite(a.q...) {
+		return s.options.Policy == Refuse
 	}
-	return s.options.Policy == Refuse
+	a.scatter(s.q, a.q)
+	if s.escaped() >= 0 {
+		if s.options.Policy == Closest {
+			copy(s.q, s.seed)
+			return false
+		}
+		s.bound(false)
+	}
+	// A formula knows nothing of a calibration, so its result is refined on the model.
+	s.descend(s.q, iterations)
+	return true
 }
 
-const ownIterations = 4
+const ownIterations = 8
 
 // finish judges s.q and, as the policy allows, hands it over.
 func (s *Solver) finish(q []float64, restarts int) (Result, error) {
@@ -166,7 +167,7 @@ func (s *Solver) search() (restarts int, found bool) {
 	left := func(most int) int { return min(most, end-s.iterations) }
 	copy(s.q, s.seed)
 	for c, joint := range s.free {
-		s.q[joint] = s.nearestTurn(c, s.seed[joint], s.seed[joint])
+		s.q[joint] = clamp(s.seed[joint], s.lower[c], s.upper[c])
 	}
 	best := s.descend(s.q, left(seedIterations))
 	if best < nearCost {
@@ -209,8 +210,7 @@ func (s *Solver) scatter(random *rand.PCG, restarts int) {
 	}
 }
 
-// nearestTurn returns x, moved by whole turns to within the bounds and as near to wanted as may be.
-// What no turn brings within the bounds is clamped.
+// nearestTurn returns x, moved by whole turns as near to wanted as the bounds allow.
 func (s *Solver) nearestTurn(c int, x, wanted float64) float64 {
 	const turn = 2 * math.Pi
 	fewest, most := math.Ceil((s.lower[c]-x)/turn), math.Floor((s.upper[c]-x)/turn)

@@ -62,6 +62,12 @@ func addScaled(y []float64, s float64, x []float64) {
 	}
 }
 
+func scale(x []float64, s float64) {
+	for i := range x {
+		x[i] *= s
+	}
+}
+
 // invert returns the inverse of a, or nil when it has none. It allocates.
 func invert(a []float64, n int) []float64 {
 	rows := make([][]float64, n)

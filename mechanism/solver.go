@@ -2,23 +2,21 @@ package mechanism
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 )
 
 // Policy says what a [Solver] gives, beside the error, for a request outside the workspace.
-type Policy int
+type Policy string
 
 const (
-	// Refuse gives no result.
-	Refuse Policy = iota
+	// Refuse gives no result. It is the default.
+	Refuse Policy = "refuse"
 	// Leave gives the result as it is, though beyond the joints' limits.
-	Leave
+	Leave Policy = "leave"
 	// Closest gives the nearest result found within the workspace.
-	Closest
+	Closest Policy = "closest"
 )
 
 // SolverOptions are a caller's preferences. The zero value suits an arm.
@@ -139,8 +137,8 @@ func (o *SolverOptions) check(m *Model) error {
 			return fmt.Errorf("the rest posture: %w", err)
 		}
 	}
-	if o.Policy < Refuse || o.Policy > Closest {
-		return errors.New("the policy is none of Refuse, Leave and Closest")
+	if o.Policy = cmp.Or(o.Policy, Refuse); o.Policy != Refuse && o.Policy != Leave && o.Policy != Closest {
+		return fmt.Errorf("unknown policy %q; use refuse, leave or closest", o.Policy)
 	}
 	return firstError(unsigned("the tolerance", o.Tolerance), unsigned("the rest step", o.RestStep),
 		unsigned("the number of iterations", float64(o.Iterations)), unsigned("the singular value", o.Singular))
@@ -166,23 +164,6 @@ func (m *Model) checkAlgorithms() error {
 
 // Joints lists the joints that the solver moves.
 func (s *Solver) Joints() []int { return slices.Clone(s.free) }
-
-// outside returns the first of the solver's joints that is beyond its limits, or -1.
-func (s *Solver) outside(q []float64) int {
-	for _, joint := range s.free {
-		if l := &s.model.joints[joint].Limits; !(q[joint] >= l.Lower && q[joint] <= l.Upper) {
-			return joint
-		}
-	}
-	return -1
-}
-
-func (s *Solver) clampToLimits(q []float64) {
-	for _, joint := range s.free {
-		l := &s.model.joints[joint].Limits
-		q[joint] = clamp(q[joint], l.Lower, l.Upper)
-	}
-}
 
 // Pose is forward kinematics with a check of the limits. For q beyond them it returns [ErrLimit]
 // and, by the policy, NaN, the pose at q, or the pose at the nearest q within them.
@@ -211,138 +192,4 @@ func (s *Solver) Pose(q []float64) (Pose, error) {
 	}
 	s.work.update(s.q)
 	return s.work.RelativePose(s.base, s.tip), err
-}
-
-// Twist returns the tip's velocity against the base, along the base's axes; over the [Ground],
-// along the tip's own.
-func (s *Solver) Twist(q, qd []float64) Twist {
-	if s.model.checkValues(q) != nil || s.model.checkValues(qd) != nil {
-		return nanTwist()
-	}
-	if a := &s.own; a.Velocity != nil {
-		return a.Velocity.Twist(a.gather(a.q, q), a.gather(a.qd, qd))
-	}
-	s.work.update(q)
-	return s.work.Twist(s.base, s.tip, qd)
-}
-
-// Velocity writes the least joint velocities that give the tip twist t, and zero for the joints
-// that the solver does not move. Near a singularity it damps only the directions that are being
-// lost, so the others stay exact and lead out again; with unit weights, the length of qd never
-// exceeds that of t over SolverOptions.Singular. It does not apply the joints' limits.
-func (s *Solver) Velocity(q []float64, t Twist, qd []float64) error {
-	wanted := t.Array()
-	switch err := s.model.checkValues(q); {
-	case err != nil:
-		return err
-	case len(qd) != len(q):
-		return ErrLength
-	case !finite(wanted[:]...):
-		return ErrNotFinite
-	}
-	clear(qd)
-	if a := &s.own; a.Velocity != nil {
-		a.Velocity.Velocity(a.gather(a.q, q), t, a.qd)
-		a.scatter(qd, a.qd)
-		return nil
-	}
-	s.reduce(q, true)
-	axes := s.work.Pose(s.base).R
-	wanted = Twist{axes.apply(t.Linear), axes.apply(t.Angular)}.Array()
-	s.diagonalise(&wanted)
-	for i := range s.tipRows {
-		row := s.row(i)
-		gain := wanted[i] / max(dot(row, row), s.options.Singular*s.options.Singular)
-		for c, joint := range s.free {
-			qd[joint] += gain * row[c] * math.Sqrt(s.ease[c])
-		}
-	}
-	return nil
-}
-
-// Conditioning says how far a posture is from a singularity, by the singular values of the
-// Jacobian, in which a metre counts as a radian.
-type Conditioning struct {
-	Manipulability    float64 // their product
-	Smallest, Largest float64
-}
-
-// Conditioning measures q. A mechanism with fewer freedoms than the tip is measured in those it has.
-func (s *Solver) Conditioning(q []float64) Conditioning {
-	if s.base == Ground || s.model.checkValues(q) != nil {
-		return Conditioning{math.NaN(), math.NaN(), math.NaN()}
-	}
-	freedoms := min(s.reduce(q, false), s.tipRows)
-	if freedoms <= 0 {
-		return Conditioning{}
-	}
-	var values [6]float64
-	s.diagonalise(&values)
-	for i := range s.tipRows {
-		values[i] = math.Sqrt(dot(s.row(i), s.row(i)))
-	}
-	slices.Sort(values[:])
-	c := Conditioning{1, values[6-freedoms], values[5]}
-	for _, v := range values[6-freedoms:] {
-		c.Manipulability *= v
-	}
-	return c
-}
-
-// reduce leaves in the tip's rows the Jacobian for motions that keep the loops closed,
-// and returns how many independent motions there are.
-func (s *Solver) reduce(q []float64, weighted bool) (freedoms int) {
-	s.target = Identity()
-	s.evaluate(q)
-	s.differentiate()
-	n, loopRows := len(s.free), s.rows-s.tipRows
-	if weighted {
-		for c, ease := range s.ease {
-			for i, root := 0, math.Sqrt(ease); i < s.rows; i++ {
-				s.jacobian[i*n+c] *= root
-			}
-		}
-	}
-	constraints, multipliers := s.jacobian[s.tipRows*n:], s.multipliers[:loopRows]
-	gram(s.normal, constraints, constraints, loopRows, n)
-	rank := factorRedundant(s.normal, loopRows)
-	for i := range s.tipRows {
-		for k := range multipliers {
-			multipliers[k] = dot(s.row(i), constraints[k*n:])
-		}
-		choleskySolve(s.normal, multipliers)
-		for k, multiplier := range multipliers {
-			addScaled(s.row(i), -multiplier, constraints[k*n:])
-		}
-	}
-	return n - rank
-}
-
-// diagonalise rotates the tip's rows, and v with them, until they are at right angles
-// (one-sided Jacobi). Their lengths are then the singular values.
-func (s *Solver) diagonalise(v *[6]float64) {
-	for sweep, done := 0, false; sweep < 12 && !done; sweep++ {
-		done = true
-		for i := range s.tipRows {
-			for j := range i {
-				a, b := s.row(i), s.row(j)
-				var aa, ab, bb float64
-				for c, x := range a {
-					aa, ab, bb = aa+x*x, ab+x*b[c], bb+b[c]*b[c]
-				}
-				if ab*ab <= 1e-24*aa*bb || min(aa, bb) < 1e-28 {
-					continue
-				}
-				done = false
-				half := (bb - aa) / 2
-				tan := ab / (half + math.Copysign(math.Sqrt(half*half+ab*ab), half))
-				cos := 1 / math.Sqrt(1+tan*tan)
-				sin := tan * cos
-				for c, x := range a {
-					a[c], b[c] = cos*x-sin*b[c], sin*x+cos*b[c]
-				}
-				v[i], v[j] = cos*v[i]-sin*v[j], sin*v[i]+cos*v[j]
-			}
-		}
-	}
 }

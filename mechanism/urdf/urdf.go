@@ -12,6 +12,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/sinew-rt/sinew/mechanism"
 )
@@ -89,6 +90,7 @@ func (r *reader) robot(robot *node) (*mechanism.Model, error) {
 	if r.err != nil {
 		return nil, r.err
 	}
+	r.mend(&d, links, joints)
 	r.findMeshes(d.Elements)
 	d.Warnings = r.warnings
 	m, err := mechanism.New(d)
@@ -103,6 +105,26 @@ func (r *reader) robot(robot *node) (*mechanism.Model, error) {
 		}
 	}
 	return m, err
+}
+
+// mend repairs two faults that can mean only one thing: a root that is used but not declared,
+// as in a gripper's file, and a joint that still mimics one that was made fixed.
+func (r *reader) mend(d *mechanism.Description, links, joints map[string]*node) {
+	children, fixed := map[string]bool{}, map[string]bool{}
+	for _, p := range d.Pairs {
+		children[p.Child], fixed[p.Name] = true, p.Kind == mechanism.Fixed
+	}
+	rooted := slices.ContainsFunc(d.Elements, func(e mechanism.Element) bool { return !children[e.Name] })
+	for i, p := range d.Pairs {
+		if !rooted && links[p.Parent] == nil && !children[p.Parent] {
+			r.warnf(joints[p.Name], "its parent %q is not declared, and is taken as an empty root link", p.Parent)
+			d.Elements, rooted = append(d.Elements, mechanism.Element{Name: p.Parent}), true
+		}
+		if fixed[p.Mimic.Leader] {
+			r.warnf(joints[p.Name], "%q mimics the fixed joint %q, so it is fixed too", p.Name, p.Mimic.Leader)
+			d.Pairs[i] = frozen(p)
+		}
+	}
 }
 
 func (r *reader) link(n *node) mechanism.Element {
