@@ -5,6 +5,7 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains/internal/pool"
 )
 
@@ -109,7 +110,7 @@ type Tick struct {
 	// would step a guarded signal. It must leave its resources as they are.
 	Rehearsal bool
 
-	clock *func() time.Duration // for actuators only
+	clock *cyclic.Tick // for actuators only
 }
 
 // Dt returns the seconds since the block was last due.
@@ -124,7 +125,7 @@ func (t Tick) Latency(e Event) time.Duration {
 	if t.clock == nil {
 		return t.Age(e)
 	}
-	return (*t.clock)() - e.Source
+	return t.clock.Now() - e.Source
 }
 
 // Setup is what Init is given. It is valid only during that call.
@@ -135,6 +136,7 @@ type Setup struct {
 	Divisor int64
 
 	words *pool.Lease[uint64]
+	peer  Block // the sending half of a transition
 }
 
 var errMemoryCeiling = errors.New("the core's memory for blocks created while running is used up")

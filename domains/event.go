@@ -35,6 +35,9 @@ type Event struct {
 	// Valid is false when there is no value.
 	Valid bool
 
+	// claimed is set only within a switch, on a signal that passes to a new writer.
+	claimed bool
+
 	// Inside a feedback loop, an event lists the loop's blocks that its quality
 	// and its source time have passed, so that none inherits from itself.
 	loop                    uint16

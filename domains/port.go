@@ -66,6 +66,11 @@ type outPort struct {
 	waiting bool
 }
 
+// values returns the words that follow an event in a table.
+func (p *outPort) values(e *Event) []uint64 {
+	return unsafe.Slice((*uint64)(unsafe.Add(unsafe.Pointer(e), unsafe.Sizeof(*e))), p.kind.words(int(p.size)))
+}
+
 func (p *outPort) write() *Event {
 	if !p.written {
 		p.written = true

@@ -47,6 +47,14 @@ func (k Kind) words(size int) int {
 	return size
 }
 
+// width returns the bytes that one element of a signal takes.
+func (k Kind) width() int {
+	if k == Bool {
+		return 1
+	}
+	return 8
+}
+
 // Info is what a block's struct cannot say about it.
 type Info struct {
 	Doc     string

@@ -1,0 +1,385 @@
+package domains
+
+import (
+	"bytes"
+	"errors"
+	"reflect"
+	"time"
+	"unsafe"
+)
+
+// instance is a block in the core, with what its domain needs to run it.
+type instance struct {
+	progress
+	block     Block
+	inherits  []*Event
+	outputs   []outPort
+	inherited Event
+	status    *blockStatus
+	slot      int
+	divisor   int64
+	budget    time.Duration
+	loop      uint16
+	bit       uint64
+
+	mixed, onInputs, actuator bool
+
+	enables    []inPort
+	constants  []constant
+	awaited    []*Event // the inputs that trigger it
+	hooks      hooks
+	onOverrun  OverrunAction
+	domain     *domain
+	recoveries int64
+
+	identity
+	memory      leases
+	initialised bool
+	nextSpare   *instance
+}
+
+// progress is the part of an instance that running it changes.
+type progress struct {
+	last, next int64 // the ticks at which it was last due, and is next
+	started    bool  // On has run, and Off has not
+	stale      bool  // Reinit is to run
+	failed     bool
+	on         bool
+}
+
+// identity outlives the block: a recycled instance keeps it.
+type identity struct {
+	typ   *blockType
+	value reflect.Value
+	base  unsafe.Pointer
+}
+
+// constant is an input whose change causes Reinit.
+type constant struct {
+	event       *Event
+	value, seen []byte
+	inherited   bool
+}
+
+// hooks are the optional methods of a block. They are looked up once, because
+// a type assertion may allocate.
+type hooks struct {
+	sync    Syncer
+	commit  Committer
+	init    Initer
+	reinit  Reiniter
+	on      Starter
+	off     Stopper
+	recover Recoverer
+	clear   Clearer
+	kill    Killer
+	overrun OverrunHandler
+}
+
+func (h *hooks) find(b Block) {
+	h.sync, _ = b.(Syncer)
+	h.commit, _ = b.(Committer)
+	h.init, _ = b.(Initer)
+	h.reinit, _ = b.(Reiniter)
+	h.on, _ = b.(Starter)
+	h.off, _ = b.(Stopper)
+	h.recover, _ = b.(Recoverer)
+	h.clear, _ = b.(Clearer)
+	h.kill, _ = b.(Killer)
+	h.overrun, _ = b.(OverrunHandler)
+}
+
+// timeEvery is how rarely a block without a budget is timed. Reading the clock
+// costs more than most blocks do.
+const timeEvery = 16
+
+// run gives the block its turn in a tick.
+func (b *instance) run(t *Tick) {
+	if t.Number < b.next || b.failed && !b.actuator {
+		return
+	}
+	if b.divisor > 1 {
+		b.next = (t.Number/b.divisor + 1) * b.divisor
+	}
+	*b.domain.running = int64(b.slot) + 1
+	if !b.admit(t) {
+		return
+	}
+	s := b.status
+	s.cycles++
+	timed := b.budget > 0 || s.timed == 0 || (s.cycles+int64(b.slot))%timeEvery == 0
+	var start time.Duration
+	if timed {
+		start = b.domain.core.stopwatch()
+	}
+	err := b.block.Cycle(*t)
+	if timed {
+		s.last = b.domain.core.stopwatch() - start
+		s.timed, s.total, s.max = s.timed+1, s.total+s.last, max(s.max, s.last)
+		if b.budget > 0 && s.last > b.budget && err == nil {
+			err = b.overran(t)
+		}
+	}
+	if err != nil {
+		b.fail(t, err)
+	}
+	b.finish()
+}
+
+// admit does everything that comes before Cycle, and reports whether Cycle is to run.
+func (b *instance) admit(t *Tick) bool {
+	b.inherit(t)
+	t.Elapsed = b.divisor
+	if b.started {
+		t.Elapsed = t.Number - b.last
+	}
+	if len(b.enables) > 0 && !b.enabled(t) || !b.inherited.Valid {
+		b.last = t.Number
+		for i := range b.outputs {
+			b.outputs[i].write()
+		}
+		if b.inherited.Valid {
+			b.invalidate()
+		}
+		b.finish()
+		return false
+	}
+	for i := range b.constants {
+		if c := &b.constants[i]; c.event.Valid && !bytes.Equal(c.value, c.seen) {
+			copy(c.seen, c.value)
+			b.stale = true
+		}
+	}
+	if (b.stale || !b.started) && !b.start(t) && !b.actuator ||
+		b.onInputs && !b.inputsArrived(t) || b.hooks.sync != nil && !b.hooks.sync.Sync(*t) {
+		b.finish()
+		return false
+	}
+	b.last = t.Number
+	return true
+}
+
+// inherit works out the event that the block's outputs start from.
+func (b *instance) inherit(t *Tick) {
+	e := &b.inherited
+	*e = Event{Tick: t.Number, Source: t.Time, Quality: Good, Valid: true, loop: b.loop}
+	for _, in := range b.inherits {
+		if b.loop != 0 {
+			b.inheritInLoop(*in)
+			continue
+		}
+		e.Source = min(e.Source, in.Source)
+		if !in.flawless() && in.worseThan(e) {
+			e.takeQuality(in)
+		}
+	}
+	for i := range b.constants {
+		if c := &b.constants[i]; c.inherited {
+			ageless := *c.event
+			ageless.Source = t.Time
+			b.inheritInLoop(ageless)
+		}
+	}
+}
+
+func (b *instance) inheritInLoop(in Event) {
+	b.dropEchoes(&in)
+	b.inherited = b.inherited.Worst(in)
+}
+
+// dropEchoes removes from an event what has been through this block before.
+// Without that, age would grow and bad quality circle in a loop for ever.
+func (b *instance) dropEchoes(e *Event) {
+	if e.loop != b.loop {
+		e.loop, e.qualityPath, e.sourcePath = b.loop, 0, 0
+	}
+	if e.qualityPath&b.bit != 0 {
+		e.Valid, e.Quality, e.Origin, e.qualityPath = true, Good, 0, 0
+	}
+	if e.sourcePath&b.bit != 0 {
+		e.Source, e.sourcePath = b.domain.tick.Time, 0
+	}
+}
+
+func (b *instance) enabled(t *Tick) bool {
+	enabled := true
+	for _, in := range b.enables {
+		enabled = enabled && in.event.Valid && *(*bool)(in.data)
+	}
+	if !t.Rehearsal {
+		if b.status.state = stateOn; !enabled {
+			b.stop(t)
+			b.status.state = stateDisabled
+		}
+	}
+	return enabled
+}
+
+func (b *instance) inputsArrived(t *Tick) bool {
+	for _, e := range b.awaited {
+		if e.Tick != t.Number && e.Valid && !t.Rehearsal {
+			return false
+		}
+	}
+	return true
+}
+
+// start calls Reinit and On, as far as they are owed.
+func (b *instance) start(t *Tick) bool {
+	var err error
+	if b.hooks.reinit != nil {
+		err = b.hooks.reinit.Reinit(*t)
+	}
+	if err == nil && !b.started {
+		if b.last = t.Number - b.divisor; b.hooks.on != nil {
+			err = b.hooks.on.On(*t)
+		}
+		b.started = err == nil
+	}
+	if b.stale = err != nil; err != nil {
+		b.fail(t, err)
+	}
+	return err == nil
+}
+
+func (b *instance) stop(t *Tick) {
+	if b.started && b.hooks.off != nil {
+		*b.domain.running = int64(b.slot) + 1
+		b.hooks.off.Off(*t)
+	}
+	b.started = false
+}
+
+func (b *instance) commit(t *Tick) {
+	if b.hooks.commit == nil {
+		return
+	}
+	*b.domain.running = int64(b.slot) + 1
+	if err := b.hooks.commit.Commit(*t); err != nil {
+		b.fail(t, err)
+	}
+	b.finish()
+}
+
+// finish checks and seals the outputs that were written.
+func (b *instance) finish() {
+	for i := range b.outputs {
+		o := &b.outputs[i]
+		if !o.written {
+			continue
+		}
+		o.written, o.waiting = false, b.mixed
+		e := o.event
+		if b.loop != 0 {
+			b.dropEchoes(e)
+		}
+		if o.kind == Float {
+			values := unsafe.Slice((*float64)(o.data), o.size)
+			for j, v := range values {
+				if v-v != 0 {
+					values[j] = 0
+					if e.Valid {
+						e.invalidate(o.id)
+					}
+				}
+			}
+		}
+		if b.actuator && b.failed {
+			e.invalidate(o.id)
+		}
+		e.loop, e.qualityPath, e.sourcePath = b.loop, e.qualityPath|b.bit, e.sourcePath|b.bit
+	}
+}
+
+func (b *instance) invalidate() {
+	for i := range b.outputs {
+		b.outputs[i].write().invalidate(b.outputs[i].id)
+	}
+}
+
+// publish shows the outputs that a mixed block wrote in an earlier tick.
+func (b *instance) publish(t *Tick) {
+	for i := range b.outputs {
+		if o := &b.outputs[i]; o.waiting {
+			*o.signal = *o.event
+			o.signal.Tick, o.waiting = t.Number, false
+			copy(o.values(o.signal), o.values(o.event))
+		}
+	}
+}
+
+// prime starts a mixed block ahead of its readers, so that On can give them a first value.
+func (b *instance) prime(t *Tick) {
+	if b.started || b.failed || len(b.enables)+len(b.constants) > 0 {
+		return
+	}
+	*b.domain.running = int64(b.slot) + 1
+	b.inherited = Event{Tick: t.Number, Source: t.Time, Quality: Good, Valid: true}
+	t.Elapsed = b.divisor
+	b.start(t)
+	b.finish()
+}
+
+// switchOn readies the block for its first turn. Its outputs keep the values in force.
+func (b *instance) switchOn() {
+	b.progress = progress{on: true, failed: b.failed}
+	for i := range b.outputs {
+		if o := &b.outputs[i]; b.mixed {
+			*o.event, o.waiting = *o.signal, true
+			copy(o.values(o.event), o.values(o.signal))
+		}
+	}
+}
+
+func (b *instance) showState() {
+	switch {
+	case b.failed:
+		b.status.state = stateError
+	case b.on:
+		b.status.state = stateOn
+	default:
+		b.status.state = stateOff
+	}
+}
+
+var errOverBudget = errors.New("its cycle took longer than its budget")
+
+func (b *instance) overran(t *Tick) error {
+	s := b.status
+	if s.overruns++; s.overruns&(s.overruns-1) == 0 { // at powers of two, so that there is no flood
+		b.report(t, Overran, errOverBudget)
+	}
+	switch b.onOverrun {
+	case OverrunInvalidate:
+		b.invalidate()
+	case OverrunFail:
+		return errOverBudget
+	case OverrunHandle:
+		return b.hooks.overrun.Overrun(*t, s.last)
+	}
+	return nil
+}
+
+func (b *instance) fail(t *Tick, cause error) {
+	switch {
+	case t.Rehearsal:
+		b.domain.rehearsalError = cause
+	case b.failed: // an actuator, which runs on
+	case b.hooks.recover != nil && b.hooks.recover.Recover(*t, cause) == nil:
+		if b.recoveries++; b.recoveries&(b.recoveries-1) == 0 {
+			b.report(t, Recovered, cause)
+		}
+	default:
+		b.failed = true
+		b.showState()
+		b.report(t, Failed, cause)
+	}
+	b.invalidate()
+}
+
+func (b *instance) report(t *Tick, kind ReportKind, cause error) {
+	r := &b.domain.report
+	r.slot, r.kind, r.tick, r.took = b.slot, kind, t.Number, b.status.last
+	r.text.set(cause.Error())
+	b.domain.reports.Put(r.bytes())
+}

@@ -1,0 +1,197 @@
+package domains
+
+import (
+	"time"
+	"unsafe"
+
+	"github.com/sinew-rt/sinew/domains/internal/spline"
+	"github.com/sinew-rt/sinew/domains/internal/wire"
+)
+
+// receiver is the half of a transition that makes a value for every tick of the reading domain.
+type receiver struct {
+	Out          []Out[float64] `port:"out"`
+	Velocity     []Out[float64] `port:"velocity"`
+	Acceleration []Out[float64] `port:"acceleration"`
+
+	from           *sender
+	held, incoming []uint64
+	segments       []spline.Segment // by word of the sample
+	// seen and due are when the last sample read, and the one held, were due.
+	seen, due time.Duration
+	// began is when the segments did, and last when Cycle last ran.
+	began, last time.Duration
+	// bridging is true while the values of a block that was replaced stand in for a first sample.
+	bridging bool
+	// missing is the event of an invalid sample that was passed over.
+	missing Event
+}
+
+func (r *receiver) Init(setup *Setup) error {
+	r.from = setup.peer.(*sender)
+	n := len(r.from.sample)
+	r.held, r.incoming = makeWords(setup, n), makeWords(setup, n)
+	if r.interpolates() {
+		words := makeWords(setup, n*int(unsafe.Sizeof(spline.Segment{})/8))
+		r.segments = unsafe.Slice((*spline.Segment)(unsafe.Pointer(&words[0])), n)
+	}
+	return nil
+}
+
+func (r *receiver) interpolates() bool {
+	return r.from.Kind == string(Linear) || r.from.Kind == string(Cubic)
+}
+
+func (r *receiver) bytes(lane int) []byte {
+	out := r.Out[lane].port
+	return unsafe.Slice((*byte)(out.data), r.from.width(lane)*int(out.size))
+}
+
+func (r *receiver) On(t Tick) error {
+	r.seen, r.due, r.began, r.last, r.missing = 0, t.Time, t.Time, t.Time, Event{Valid: true}
+	_, found := r.from.channel.Get(r.incoming, 0, t.Time)
+	r.bridging = !found || r.flaw(r.incoming) != nil
+	for i, out := range r.Out {
+		event, words := r.from.lane(r.held, i)
+		clear(words)
+		copy(wire.Bytes(words), r.bytes(i))
+		*event = *out.port.event
+		r.bridging = r.bridging && event.Valid
+	}
+	for i, out := range r.Out {
+		if event, _ := r.from.lane(r.held, i); !r.bridging {
+			*event = Event{Tick: -1, Source: t.Time, Origin: out.Signal()}
+		}
+		if r.smooth(i) {
+			r.retarget(i, r.held, false, 0)
+		}
+	}
+	return nil
+}
+
+func (r *receiver) smooth(lane int) bool {
+	return r.segments != nil && r.from.Modes[lane] == laneSmooth
+}
+
+// flaw returns the event of a sample's first invalid lane.
+func (r *receiver) flaw(sample []uint64) *Event {
+	for i := range r.Out {
+		if event, _ := r.from.lane(sample, i); !event.Valid {
+			return event
+		}
+	}
+	return nil
+}
+
+func (r *receiver) Cycle(t Tick) error {
+	news := false
+	if due, ok := r.from.channel.Get(r.incoming, r.seen, t.Time); ok {
+		news = r.accept(due)
+	}
+	r.last = t.Time
+	quality := Good
+	if tolerance, overdue := r.from.Tolerance, t.Time-r.due-r.from.period; tolerance > 0 && overdue > tolerance {
+		quality = max(0, 2-Quality(overdue)/Quality(tolerance))
+	} else if r.from.ToAperiodic && !news && r.Out[0].port.event.Tick >= 0 {
+		return nil
+	}
+	for i, out := range r.Out {
+		held, words := r.from.lane(r.held, i)
+		e := *held
+		if quality < e.Quality {
+			e.Quality, e.Origin, e.qualityPath = quality, out.Signal(), 0
+		}
+		if !r.missing.Valid && (quality == 0 || r.from.Tolerance == 0 && !r.bridging) {
+			e.takeQuality(&r.missing)
+		}
+		out.Follow(e)
+		if r.smooth(i) {
+			r.interpolate(i, e, t.Time)
+		} else {
+			copy(r.bytes(i), wire.Bytes(words))
+		}
+	}
+	return nil
+}
+
+// accept takes in a new sample, and reports whether it holds a new event.
+func (r *receiver) accept(due time.Duration) (news bool) {
+	r.seen = due
+	if flaw := r.flaw(r.incoming); flaw != nil && (r.bridging || r.from.Kind == string(Hold) && r.flaw(r.held) == nil) {
+		r.missing = *flaw
+		return r.from.Tolerance == 0
+	}
+	// A sample that comes late is approached from where the output is, without a step.
+	start := max(due, r.last)
+	for i := range r.Out {
+		old, _ := r.from.lane(r.held, i)
+		event, _ := r.from.lane(r.incoming, i)
+		news = news || event.Tick != old.Tick || event.Valid != old.Valid
+		if r.smooth(i) && event.Valid {
+			r.retarget(i, r.incoming, old.Valid, start)
+		}
+	}
+	r.held, r.incoming = r.incoming, r.held
+	r.due, r.began, r.bridging, r.missing = due, start, false, Event{Valid: true}
+	return news
+}
+
+// retarget starts a lane's segments towards a sample, or at it if there is nothing to continue from.
+func (r *receiver) retarget(lane int, sample []uint64, continues bool, start time.Duration) {
+	_, words := r.from.lane(sample, lane)
+	values, n, span := floats(words), r.Out[lane].Len(), r.from.period.Seconds()
+	for i, target := range values[:n] {
+		segment := &r.segments[int(r.from.offsets[lane])+i]
+		velocity := 0.0
+		if len(values) > n {
+			velocity = values[n+i]
+		}
+		p, v, _ := r.at(segment, start)
+		if start-r.began == r.from.period {
+			p, v = segment.To()
+		}
+		switch {
+		case !continues:
+			*segment = spline.Rest(target, velocity)
+		case r.from.Kind == string(Linear):
+			*segment = spline.Line(p, target, span)
+		case len(values) > n:
+			*segment = spline.Hermite(p, v, target, velocity, span)
+		default:
+			*segment = spline.Monotone(segment.From(), p, v, target, span)
+		}
+	}
+}
+
+// at evaluates a segment, and beyond its end holds or extrapolates.
+func (r *receiver) at(segment *spline.Segment, now time.Duration) (p, v, a float64) {
+	beyond := now - r.began - r.from.period
+	if beyond < 0 || !r.from.Extrapolate {
+		return segment.At((now - r.began).Seconds())
+	}
+	p, v = segment.To()
+	if p += v * min(beyond, r.from.Tolerance).Seconds(); beyond > r.from.Tolerance {
+		v = 0
+	}
+	return p, v, 0
+}
+
+func (r *receiver) interpolate(lane int, e Event, now time.Duration) {
+	var derivatives [2][]float64
+	for i, out := range [...]Out[float64]{r.Velocity[lane], r.Acceleration[lane]} {
+		if out.port != nil {
+			out.Follow(e)
+			derivatives[i] = out.Values()
+		}
+	}
+	positions := r.Out[lane].Values()
+	for i := range positions {
+		p, v, a := r.at(&r.segments[int(r.from.offsets[lane])+i], now)
+		if positions[i] = p; derivatives[0] != nil {
+			derivatives[0][i] = v
+		}
+		if derivatives[1] != nil {
+			derivatives[1][i] = a
+		}
+	}
+}
