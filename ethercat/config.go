@@ -2,9 +2,11 @@ package ethercat
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
+	"slices"
 	"time"
+
+	"github.com/sinew-rt/sinew/ethercat/esi"
 )
 
 // Defaults for the zero values of Config and SlaveConfig.
@@ -79,8 +81,13 @@ type SlaveConfig struct {
 	Position int
 	// Alias, if not zero, finds the slave wherever it is.
 	Alias uint16
+	// AliasFromSwitch takes the alias from the slave's ID switch instead of its EEPROM.
+	AliasFromSwitch bool
 	// Optional lets the bus run without the slave. It joins when it appears.
 	Optional bool
+	// ESI, if set, is used instead of the description in the slave's EEPROM, and adds the vendor's start-up
+	// commands, DC modes and timeouts.
+	ESI *esi.Slave
 
 	// Entries are the objects that the application reads and writes in every cycle.
 	Entries []Entry
@@ -90,9 +97,8 @@ type SlaveConfig struct {
 	RxPDOs, TxPDOs []uint16
 	// Padding is how a remap rounds entries up to 16 bits, for drives that need it.
 	Padding Padding
-	// ZeroOtherOutputs sends zero in mapped outputs that Entries does not list. Without it, such an output of a
-	// slave with CoE keeps the value that its object has in PRE-OP, because a zero would override a setting such
-	// as the torque limit; if the object cannot be read the slave is refused.
+	// ZeroOtherOutputs sends zero in mapped outputs that get no value from Entries or PreOp. Without it a slave
+	// with CoE is refused for such an output, because the zero may override a setting such as the torque limit.
 	ZeroOtherOutputs bool
 	// NoLRW uses LRD and LWR for a slave that cannot do LRW and does not say so.
 	NoLRW bool
@@ -166,7 +172,7 @@ type MappingPolicy uint8
 
 // The mapping policies.
 const (
-	MapAuto   MappingPolicy = iota // the first of the others that works
+	MapAuto   MappingPolicy = iota // keep a mapping that fits; otherwise remap or assign, whichever the slave can
 	MapKeep                        // use what the slave has
 	MapAssign                      // choose among the slave's PDOs, leaving their contents
 	MapRemap                       // write the PDOs' contents
@@ -225,6 +231,10 @@ func (c *Config) watchdog() time.Duration {
 }
 func (c *Config) syncShift() time.Duration { return cmp.Or(c.DC.Shift, c.Period/2) }
 
+func (c *Config) usesDC() bool {
+	return slices.ContainsFunc(c.Slaves, func(s SlaveConfig) bool { return s.Sync.Enabled })
+}
+
 func (s *SlaveConfig) label() string {
 	switch {
 	case s.Name != "":
@@ -234,91 +244,3 @@ func (s *SlaveConfig) label() string {
 	}
 	return fmt.Sprintf("slave %d", s.Position)
 }
-
-// Validate reports everything that is wrong with c without looking at a bus.
-func (c *Config) Validate() error {
-	var errs []error
-	refuse := func(format string, args ...any) { errs = append(errs, fmt.Errorf(format, args...)) }
-	if c.Period < 10*time.Microsecond || c.Period > time.Second {
-		return fmt.Errorf("the bus period is %v: it must be between 10µs and 1s", c.Period)
-	}
-	if w := c.watchdog(); w < max(2*c.Period, watchdogTick) || w > 0xFFFF*watchdogTick {
-		refuse("the watchdog is %v: it must be between %v and %v", w, max(2*c.Period, watchdogTick), 0xFFFF*watchdogTick)
-	}
-	if c.ReceiveTimeout < 0 || c.DC.Tolerance < 0 || c.DC.SettleTimeout < 0 {
-		refuse("the receive timeout, clock tolerance and settle timeout cannot be negative")
-	}
-	if c.DC.Shift < 0 || c.DC.Shift >= c.Period {
-		refuse("the SYNC0 shift is %v: it must be within the period of %v", c.DC.Shift, c.Period)
-	}
-	if len(c.Slaves) > maxSlaves {
-		return fmt.Errorf("%d slaves are configured: the limit is %d", len(c.Slaves), maxSlaves)
-	}
-	byPosition, byAlias := map[int]*SlaveConfig{}, map[uint16]*SlaveConfig{}
-	for i := range c.Slaves {
-		s := &c.Slaves[i]
-		switch {
-		case s.Position < 0 || s.Position >= maxSlaves:
-			refuse("%s: position %d is not between 0 and %d", s.label(), s.Position, maxSlaves-1)
-		case s.Alias != 0 && byAlias[s.Alias] != nil:
-			refuse("%s: alias %d is also that of %s", s.label(), s.Alias, byAlias[s.Alias].label())
-		case s.Alias != 0:
-			byAlias[s.Alias] = s
-		case byPosition[s.Position] != nil:
-			refuse("%s: position %d is also that of %s", s.label(), s.Position, byPosition[s.Position].label())
-		default:
-			byPosition[s.Position] = s
-		}
-		for _, problem := range s.problems(c) {
-			refuse("%s: %s", s.label(), problem)
-		}
-	}
-	for i := range c.Slaves {
-		s := &c.Slaves[i]
-		next := byPosition[s.Position+1]
-		if s.Optional && s.Alias == 0 && next != nil && (s.Identity.accepts(next.Identity) || next.Identity.accepts(s.Identity)) {
-			refuse("%s is optional, and when it is absent %s could be taken for it: give it an alias", s.label(), next.label())
-		}
-	}
-	return errors.Join(errs...)
-}
-
-func (s *SlaveConfig) problems(c *Config) (found []string) {
-	add := func(format string, args ...any) { found = append(found, fmt.Sprintf(format, args...)) }
-	if s.Mapping > MapRemap || s.Padding > PadWiden {
-		add("unknown mapping policy or padding")
-	}
-	if s.Mapping == MapKeep && len(s.RxPDOs)+len(s.TxPDOs) > 0 {
-		add("PDOs are listed, but the mapping policy is keep: use assign or remap")
-	}
-	if shift := c.syncShift() + s.Sync.Shift; s.Sync.Enabled && (shift <= 0 || shift >= c.Period) {
-		add("SYNC0 would be %v after the frame: it must be within the period of %v", shift, c.Period)
-	}
-	if s.StateTimeout < 0 || s.Sync.Sync1 < 0 || s.Sync.Sync1 > 4*time.Second {
-		add("the state timeout cannot be negative, and the SYNC1 delay must be between 0 and 4s")
-	}
-	seen := map[Entry]bool{}
-	for _, e := range s.Entries {
-		key := Entry{Index: e.Index, Subindex: e.Subindex}
-		switch {
-		case e.Index == 0 || e.Direction > Output || e.Need > IfMapped:
-			add("%v is not a valid entry", e)
-		case e.Bits < 0 || e.Bits > 64:
-			add("%v has %d bits: the limit is 64", e, e.Bits)
-		case seen[key]:
-			add("0x%04X:%02X is listed twice", e.Index, e.Subindex)
-		case e.Bits > 0 && !fitsBits(e.Default, e.Bits):
-			add("%v: the default %d does not fit in %d bits", e, int64(e.Default), e.Bits)
-		}
-		seen[key] = true
-	}
-	for _, w := range s.Startup {
-		if len(w.Data) == 0 {
-			add("the start-up write to 0x%04X:%02X has no data", w.Index, w.Subindex)
-		}
-	}
-	return found
-}
-
-// fitsBits accepts unsigned values and sign-extended negative ones.
-func fitsBits(v uint64, bits int) bool { return v>>bits == 0 || int64(v)>>(bits-1) == -1 }

@@ -1,0 +1,308 @@
+package ethercat
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sinew-rt/sinew/ethercat/internal/esc"
+	"github.com/sinew-rt/sinew/ethercat/internal/lockstep"
+	"github.com/sinew-rt/sinew/ethercat/sii"
+)
+
+const (
+	// settleTime is how long a clock must stay within tolerance. A new offset alone puts it there, but
+	// crystals that are 200 ppm apart leave the default tolerance again within a third of this.
+	settleTime = 30 * time.Millisecond
+	// syncLead is the least time from writing SYNC0's start to that start.
+	syncLead = 10 * time.Millisecond
+
+	// These reset the clock's control loop and set its filters, to the values that TwinCAT uses.
+	speedCounterStart = 0x1000
+	filterDepths      = 0x0C00
+
+	activateSync0 = 0x0300
+	activateSync1 = 0x0700
+)
+
+// clocks is the Master's part of the distributed clocks.
+type clocks struct {
+	reference *device
+	delays    map[string]uint32 // by path, as last measured
+	settling  int               // slaves that wait for their clock
+
+	margin, worstMargin time.Duration
+	hasMargin           bool
+	worstRoundTrip      time.Duration
+}
+
+type deviceClock struct {
+	aligned   bool
+	offset    uint64
+	delay     uint32
+	deviation time.Duration
+}
+
+func (d *device) hasClock() bool { return d.features&esc.FeatureDC != 0 && d.problem == nil && !d.Gone }
+
+func (m *Master) sendClockMode(mode clockMode) {
+	var station, size int64
+	if r := m.clocks.reference; mode == clockFollow {
+		station, size = int64(r.Station), 4+4*flag(r.features&esc.FeatureDC64 != 0)
+	}
+	m.core.command(msgClock, nil, int64(mode), station, size, flag(m.clocks.settling > 0))
+}
+
+// checkReference stops the distribution of time before the reference's address can be given to another slave.
+func (m *Master) checkReference() {
+	if r := m.clocks.reference; r != nil && r.Gone {
+		m.clocks.reference = nil
+		m.sendClockMode(clockCoast)
+	}
+}
+
+// alignClocks gives new devices the system time of those that have it, or starts it from the bus's time.
+// The reference must be the first clock on the wire: slaves before it would be sent a time that it has not filled in.
+func (m *Master) alignClocks(t *task) error {
+	var clocked []*device
+	var reads []*datagram
+	for _, d := range m.devices {
+		// Behind a break in the ring, the latching frame passes at an unknown time.
+		if d.hasClock() && (!d.node.Detached || m.report.paths == pathFar && d.clock.aligned) {
+			clocked, reads = append(clocked, d), append(reads, d.Read(esc.ReceiveTime, 8))
+		}
+	}
+	isNew := func(d *device) bool { return !d.clock.aligned }
+	if len(clocked) == 0 || !slices.ContainsFunc(clocked, isNew) && m.clocks.reference != nil {
+		return nil
+	}
+	if err := latchTimes(t, reads); err != nil {
+		return err
+	}
+	// Some controllers that claim DC have only port times.
+	for i := len(clocked) - 1; i >= 0; i-- {
+		if reads[i].WorkingCounter != 1 {
+			if d := clocked[i]; d.readState(t) != nil {
+				return errChanging
+			}
+			clocked[i].features &^= esc.FeatureDC
+			clocked, reads = slices.Delete(clocked, i, i+1), slices.Delete(reads, i, i+1)
+		}
+	}
+	if len(clocked) == 0 {
+		return nil
+	}
+	delay := func(d *device) uint64 { return uint64(m.delayOf(d) - min(m.delayOf(clocked[0]), m.delayOf(d))) }
+	latched := uint64(t.Now()) // the system time at which the frame passed the reference
+	if i := slices.IndexFunc(clocked, func(d *device) bool { return d.clock.aligned }); i >= 0 {
+		low := le.Uint64(reads[i].Data) + clocked[i].clock.offset - delay(clocked[i])
+		latched = uint64(extendTime(uint32(low), m.report.clockTime))
+	} else if m.report.clockValid != 0 && m.anyRunning() && slices.ContainsFunc(m.devices, func(d *device) bool { return d.clock.aligned }) {
+		return errors.New("the clocks cannot be aligned while the ring is broken: mend the cable")
+	} else {
+		m.sendClockMode(clockOff)
+	}
+	var writes []*datagram
+	for i, d := range clocked {
+		if isNew(d) || clocked[0] != m.clocks.reference && !d.node.Detached {
+			d.clock.delay = uint32(delay(d))
+			writes = append(writes, d.Write(esc.TimeDelay, esc.U32(d.clock.delay)...))
+		}
+		if isNew(d) {
+			d.clock.offset = latched + delay(d) - le.Uint64(reads[i].Data)
+			writes = append(writes, d.Write(esc.TimeOffset, esc.U64(d.clock.offset)...),
+				d.Write(esc.TimeFilters, esc.U16(filterDepths)...), d.Write(esc.SpeedStart, esc.U16(speedCounterStart)...))
+		}
+	}
+	if err := esc.Retry(t, writes...); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(writes, func(w *datagram) bool { return w.WorkingCounter != 1 }) {
+		return errChanging
+	}
+	for _, d := range clocked {
+		d.clock.aligned = true
+	}
+	m.clocks.reference = clocked[0]
+	m.sendClockMode(clockFollow)
+	m.phases.end(t, "clocks")
+	return nil
+}
+
+// delayOf falls back on the nearest slave before d that was there at the last measurement.
+func (m *Master) delayOf(d *device) uint32 {
+	for path := d.node.Path; !d.node.Detached; path = path[:len(path)-1] {
+		if delay, ok := m.clocks.delays[path]; ok || path == "" {
+			return delay
+		}
+	}
+	return d.clock.delay
+}
+
+// deviation decodes the time difference register, which is in sign and magnitude.
+func deviation(register []byte) time.Duration {
+	v := le.Uint32(register)
+	if v>>31 != 0 {
+		return -time.Duration(v << 1 >> 1)
+	}
+	return time.Duration(v)
+}
+
+func (m *Master) settleClock(t *task, d *device) error {
+	burst := func(change int) {
+		if m.clocks.settling += change; m.clocks.reference != nil {
+			m.sendClockMode(clockFollow)
+		}
+	}
+	burst(1)
+	defer burst(-1)
+	tolerance, timeout := cmp.Or(m.config.DC.Tolerance, DefaultClockTolerance), cmp.Or(m.config.DC.SettleTimeout, DefaultStateTimeout)
+	difference, steadySince := d.Read(esc.TimeDifference, 4), t.Now()
+	err := t.Poll(timeout, func() (bool, error) {
+		err := d.Do(t, difference)
+		if d != m.clocks.reference {
+			d.clock.deviation = deviation(difference.Data)
+		}
+		if d.clock.deviation.Abs() > tolerance || m.report.clockValid == 0 || m.clocks.reference == nil {
+			steadySince = t.Now()
+		}
+		return t.Now()-steadySince >= max(settleTime, 4*m.config.Period), err
+	})
+	switch {
+	case !errors.Is(err, lockstep.ErrTimeout):
+		return err
+	case m.report.clockValid == 0 || m.clocks.reference == nil:
+		return errors.New("the reference clock is not read within the receive timeout: check the interface's interrupt coalescing, or allow more time")
+	}
+	return fmt.Errorf("its clock is %v from the reference after %v, and the tolerance is %v: look for lost frames, or widen the tolerance",
+		d.clock.deviation, timeout, tolerance)
+}
+
+// chooseDCMode returns the named mode, or the first that uses SYNC0, or none.
+func chooseDCMode(modes []sii.DCMode, name string) (sii.DCMode, error) {
+	var names []string
+	for _, mode := range modes {
+		if name == "" && mode.AssignActivate != 0 || name != "" && (strings.EqualFold(mode.Name, name) || strings.EqualFold(mode.Description, name)) {
+			return mode, nil
+		}
+		names = append(names, mode.Name)
+	}
+	if name != "" {
+		return sii.DCMode{}, fmt.Errorf("it has no DC mode %q: its modes are %q", name, names)
+	}
+	return sii.DCMode{}, nil
+}
+
+// syncSettings is what goes into a slave's SYNC unit.
+type syncSettings struct {
+	activate            uint16
+	cycle, sync1, shift time.Duration
+}
+
+func (m *Master) syncSettings(t *task, s *slave) (syncSettings, error) {
+	config, period := s.config.Sync, m.config.Period
+	description := s.device.description()
+	if s.config.ESI == nil && (config.Mode != "" || config.AssignActivate == 0) {
+		parts := sii.DCModes
+		if config.Mode != "" {
+			parts |= sii.Labels
+		}
+		var err error
+		if description, err = s.device.readSII(t, parts); err != nil {
+			return syncSettings{}, err
+		}
+	}
+	mode, err := chooseDCMode(description.DCModes, config.Mode)
+	if err != nil || config.Mode != "" && mode.AssignActivate == 0 {
+		return syncSettings{}, err
+	}
+	scale := func(d time.Duration, factor int) time.Duration {
+		if factor < 0 {
+			return d / time.Duration(-factor)
+		}
+		return d * time.Duration(max(factor, 1))
+	}
+	set := syncSettings{cycle: cmp.Or(mode.Sync0Cycle, scale(period, mode.Sync0Factor)), shift: m.config.syncShift() + config.Shift}
+	if set.cycle <= 0 || set.cycle > 4*time.Second || max(set.cycle, period)%min(set.cycle, period) != 0 {
+		return set, fmt.Errorf("DC mode %q has a SYNC0 cycle of %v, which does not fit the period of %v: choose another mode or period", mode.Name, set.cycle, period)
+	}
+	if shifted := set.shift + mode.Sync0Shift; shifted > 0 && shifted < period {
+		set.shift = shifted
+	}
+	// The register holds the time from SYNC0 to SYNC1, and SYNC1 skips the SYNC0 cycles that pass meanwhile.
+	cycle1 := scale(set.cycle, mode.Sync1Factor)
+	if mode.Sync1Factor < 0 {
+		cycle1 = scale(period, -mode.Sync1Factor)
+	}
+	set.sync1 = cmp.Or(config.Sync1, max(max(cmp.Or(mode.Sync1Cycle, cycle1)-set.cycle, 0)+mode.Sync1Shift, 0))
+	if set.activate = cmp.Or(mode.AssignActivate, activateSync0); config.Sync1 != 0 {
+		set.activate |= activateSync1
+	}
+	set.activate = cmp.Or(config.AssignActivate, set.activate)
+	return set, nil
+}
+
+// startSync starts a slave's SYNC signals on the grid that all slaves share, once its clock has settled.
+func (m *Master) startSync(t *task, s *slave) error {
+	d := s.device
+	if s.syncShift = 0; !s.config.Sync.Enabled {
+		return nil
+	}
+	if d.features&esc.FeatureDC == 0 {
+		return errors.New("it has no distributed clock: run it without SYNC0")
+	}
+	if !d.clock.aligned {
+		return errors.New("its clock cannot be aligned while the ring is broken: mend the cable")
+	}
+	set, err := m.syncSettings(t, s)
+	if err != nil || set.activate == 0 {
+		return err
+	}
+	if err := m.settleClock(t, d); err != nil {
+		return err
+	}
+	grid := int64(max(set.cycle, m.config.Period))
+	// A start that has passed by the time it is activated fires only when the clock wraps.
+	for lead := syncLead + 4*m.config.Period; lead < 8*time.Second; lead *= 4 {
+		origin := m.report.clockOrigin
+		start := origin + (m.report.clockTime+int64(lead)-origin+grid)/grid*grid + int64(set.shift)
+		writes := []*datagram{
+			d.Write(esc.SyncActivate, 0),
+			d.Write(esc.SyncCycles, le.AppendUint32(esc.U32(uint32(set.cycle)), uint32(set.sync1))...),
+			d.Write(esc.SyncStart, esc.U64(uint64(start))...),
+			d.Write(esc.SyncActivate, byte(set.activate>>8)),
+		}
+		if !s.config.Sync.SkipAssign {
+			writes = slices.Insert(writes, 0, d.Write(esc.SyncAssign, byte(set.activate)))
+		}
+		if err := d.Do(t, writes...); err != nil {
+			return err
+		}
+		if left := time.Duration(start - m.report.clockTime); left > 2*m.config.Period {
+			s.syncShift = set.shift
+			return t.Sleep(min(left, 2*lead+time.Duration(grid)))
+		}
+	}
+	return errors.New("SYNC0 could not be started in time: the bus cycle stalls")
+}
+
+// trackMargin notes how close the frames have come to a SYNC0 of any running slave, on either side.
+func (m *Master) trackMargin() {
+	r, c := &m.report, &m.clocks
+	margin, found := m.config.Period, false
+	for _, s := range m.slaves {
+		if s.operational && s.syncShift != 0 && s.device != nil && r.clockSamples > 0 {
+			arrival := time.Duration(s.device.clock.delay)
+			margin, found = min(margin, s.syncShift-r.late-arrival-r.wireTime, m.config.Period-s.syncShift+r.early+arrival), true
+		}
+	}
+	if found {
+		if !c.hasMargin || margin < c.worstMargin {
+			c.worstMargin = margin
+		}
+		c.margin, c.hasMargin = margin, true
+	}
+}

@@ -1,0 +1,309 @@
+package ethercat
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/sinew-rt/sinew/ethercat/coe"
+	"github.com/sinew-rt/sinew/ethercat/internal/esc"
+	"github.com/sinew-rt/sinew/ethercat/internal/frame"
+	"github.com/sinew-rt/sinew/ethercat/internal/lockstep"
+	"github.com/sinew-rt/sinew/ethercat/internal/mailbox"
+	"github.com/sinew-rt/sinew/ethercat/internal/topology"
+	"github.com/sinew-rt/sinew/ethercat/sii"
+)
+
+const (
+	maxWarnings = 16
+	// switchTimeout is how long a slave gets to show its ID switch.
+	switchTimeout = 200 * time.Millisecond
+)
+
+// A device is a slave as found on the wire. It lasts as long as the slave keeps its station address: one that
+// comes back is a new device, of which nothing is assumed.
+type device struct {
+	esc.Port
+	position  int
+	node      topology.Node
+	entryPort int
+	eeprom    esc.EEPROM
+	// turn is held for every use of the mailbox, the EEPROM or the state machine.
+	turn  lockstep.Lock
+	slave *slave
+
+	// identify fills these in.
+	problem             error // why it could not
+	sii                 *sii.Device
+	alias, idSwitch     uint16
+	features            uint16
+	fmmus, syncManagers int
+	emulated            bool // it has no firmware: AL status mirrors AL control
+
+	state    State
+	failed   bool // the error flag
+	code     ALCode
+	box      *mailbox.Mailbox
+	coe      *coe.Client
+	warnings []string
+	clock    deviceClock
+	counters [esc.ErrorCountersSize]byte // as last read
+	errors   [4]PortErrors
+	counting lockstep.Lock
+}
+
+func newDevice(station uint16) *device {
+	d := &device{Port: esc.Port{Station: station}, sii: &sii.Device{}}
+	d.eeprom.Port = &d.Port
+	return d
+}
+
+func (d *device) identity() Identity {
+	return Identity{d.sii.VendorID, d.sii.ProductCode, d.sii.Revision, d.sii.Serial}
+}
+
+// description is the ESI's if the slave has one configured, and otherwise the EEPROM's.
+func (d *device) description() *sii.Device {
+	if d.slave != nil && d.slave.config.ESI != nil {
+		return &d.slave.config.ESI.Device
+	}
+	return d.sii
+}
+
+func (d *device) name() string {
+	return cmp.Or(d.sii.Name, d.sii.OrderCode, d.description().Name)
+}
+
+func (d *device) blame(err error) *SlaveError {
+	e := &SlaveError{Position: d.position, Device: cmp.Or(d.sii.OrderCode, d.name()), Err: err}
+	if d.slave != nil {
+		e.Name = d.slave.config.Name
+	}
+	return e
+}
+
+func (d *device) String() string { return d.blame(nil).place() }
+
+func (d *device) warn(format string, args ...any) {
+	if w := fmt.Sprintf(format, args...); len(d.warnings) < maxWarnings && !slices.Contains(d.warnings, w) {
+		d.warnings = append(d.warnings, w)
+	}
+}
+
+// identify clears what an earlier master left in the slave, and reads what it is.
+func (d *device) identify(t *task, wantSwitch bool) error {
+	info, configuration, alias := d.Read(esc.Information, 10), d.Read(esc.Configuration, 1), d.Read(esc.StationAddress+2, 2)
+	if err := d.Do(t, info, configuration, alias); err != nil {
+		return err
+	}
+	d.fmmus, d.syncManagers = min(int(info.Data[4]), esc.MaxFMMUs), min(int(info.Data[5]), esc.MaxSyncManagers)
+	d.features, d.emulated, d.alias = le.Uint16(info.Data[8:]), configuration.Data[0]&1 != 0, le.Uint16(alias.Data)
+	// A slave that is still booting or has no firmware does not get to INIT, but its EEPROM can tell why.
+	if err := d.reset(t, stopTimeout); errors.Is(err, esc.ErrAbsent) || errors.Is(err, esc.ErrSilent) {
+		return err
+	}
+	if err := d.Offer(t, d.Write(esc.AliasControl, 0), d.Write(esc.ErrorCounters, make([]byte, esc.ErrorCountersSize)...)); err != nil {
+		return err
+	}
+	d.eeprom.Forget()
+	description, err := d.readSII(t, sii.Layout|sii.Names)
+	if err != nil {
+		return err
+	}
+	d.sii = description
+	switch {
+	case d.sii.Blank:
+		d.warn("its EEPROM is blank: write an image, or give its ESI file")
+	case d.sii.BadChecksum:
+		d.warn("its EEPROM has a bad checksum, with which it does not start: write a good image and cycle its power")
+	case d.alias != d.sii.Alias && d.sii.Alias != 0:
+		d.warn("its EEPROM has alias %d, but alias %d is in force until its power is cycled", d.sii.Alias, d.alias)
+	}
+	if wantSwitch {
+		return d.readSwitch(t)
+	}
+	return nil
+}
+
+func (d *device) readSII(t *task, parts sii.Parts) (*sii.Device, error) {
+	description, err := sii.Read(d.eeprom.Reader(t), parts)
+	return description, cmp.Or(err, d.eeprom.Release(t))
+}
+
+// readSwitch asks for the ID switch in the way that the EEPROM names. Where it names none, the switch sets the alias.
+func (d *device) readSwitch(t *task) error {
+	d.idSwitch = d.alias
+	if d.sii.Flags&sii.IdentifyByRegister != 0 {
+		id := d.Read(d.sii.IdentificationAddress, 2)
+		err := d.Do(t, id)
+		d.idSwitch = le.Uint16(id.Data)
+		return err
+	}
+	if d.emulated {
+		return nil
+	}
+	if err := d.Offer(t, d.Write(esc.ALControl, byte(Init)|esc.ALIdentify, 0)); err != nil {
+		return err
+	}
+	status := d.Read(esc.ALStatus, 6)
+	err := t.Poll(switchTimeout, func() (bool, error) {
+		err := d.Do(t, status)
+		return status.Data[0]&esc.ALIdentify != 0, err
+	})
+	if err == nil {
+		d.idSwitch = le.Uint16(status.Data[4:])
+	} else if !errors.Is(err, lockstep.ErrTimeout) {
+		return err
+	}
+	return d.Offer(t, d.Write(esc.ALControl, byte(Init), 0))
+}
+
+func (d *device) readState(t *task, more ...*datagram) error {
+	status := d.Read(esc.ALStatus, 6)
+	if err := d.Do(t, append(more, status)...); err != nil {
+		return err
+	}
+	d.state, d.failed, d.code = State(status.Data[0]&esc.ALStateMask), status.Data[0]&esc.ALError != 0, 0
+	if d.failed {
+		d.code = ALCode(le.Uint16(status.Data[4:]))
+	}
+	return nil
+}
+
+// enter requests a state and waits for it. An error that the slave showed before is acknowledged.
+func (d *device) enter(t *task, want State, timeout time.Duration) error {
+	control, requested := byte(want), false
+	if d.failed {
+		control |= esc.ALError
+	}
+	err := t.Poll(timeout, func() (bool, error) {
+		// The register takes no write while the firmware has not read the last.
+		if !requested {
+			request := d.Write(esc.ALControl, control, 0)
+			if err := d.Offer(t, request); err != nil {
+				return false, err
+			}
+			requested = request.WorkingCounter != 0
+		}
+		if err := d.readState(t); err != nil || !requested {
+			return false, err
+		}
+		switch {
+		case !d.failed:
+			control &^= esc.ALError
+			return d.state == want, nil
+		case control&esc.ALError == 0:
+			return false, &StateError{Wanted: want, State: d.state, Code: d.code}
+		case d.emulated && d.state == want: // what shows as an error is the acknowledgement
+			control, requested = byte(want), false
+		}
+		return false, nil
+	})
+	switch {
+	case !errors.Is(err, lockstep.ErrTimeout):
+		return err
+	case d.failed:
+		return &StateError{Wanted: want, State: d.state, Code: d.code}
+	case want == Op:
+		return fmt.Errorf("is still in %v after %v, with no error: it may be waiting for SYNC0 or for evenly spaced frames", d.state, timeout)
+	}
+	return fmt.Errorf("is still in %v %v after %v was requested, with no error: its firmware may not be running", d.state, timeout, want)
+}
+
+// reset takes the slave to INIT, and switches off its FMMUs, sync managers and SYNC signals.
+func (d *device) reset(t *task, timeout time.Duration) error {
+	err := d.readState(t)
+	if err == nil && (d.state != Init || d.failed) {
+		err = d.enter(t, Init, timeout)
+	}
+	d.box, d.coe = nil, nil
+	var clearing []*datagram
+	if d.fmmus > 0 {
+		clearing = append(clearing, d.Write(esc.FMMUs, make([]byte, d.fmmus*esc.FMMUSize)...))
+	}
+	if d.syncManagers > 0 {
+		// An active sync manager's settings are locked, so the first write may only switch it off.
+		zeros := make([]byte, d.syncManagers*esc.SyncManagerSize)
+		clearing = append(clearing, d.Write(esc.SyncManagers, zeros...), d.Write(esc.SyncManagers, zeros...))
+	}
+	if d.features&esc.FeatureDC != 0 {
+		clearing = append(clearing, d.Write(esc.SyncActivate, 0))
+	}
+	return cmp.Or(err, d.Offer(t, clearing...))
+}
+
+// mailboxLayout prefers the EEPROM's header, and falls back on the sync manager list.
+func (d *device) mailboxLayout(state State) sii.Mailbox {
+	description := d.description()
+	if state == Boot && description.Bootstrap.Present() {
+		return description.Bootstrap
+	}
+	sms := description.SyncManagers
+	if !description.Mailbox.Present() && len(sms) >= 2 && sms[0].Type == sii.SMMailboxOut && sms[1].Type == sii.SMMailboxIn {
+		return sii.Mailbox{OutStart: sms[0].Start, OutSize: sms[0].Length, InStart: sms[1].Start, InSize: sms[1].Length}
+	}
+	return description.Mailbox
+}
+
+// open takes the slave from INIT to PRE-OP or BOOT, with its mailbox ready.
+func (m *Master) open(t *task, d *device, state State, timeout time.Duration) error {
+	layout := d.mailboxLayout(state)
+	setup := []*datagram{d.Write(esc.EEPROMOwner, 1)}
+	if layout.Present() {
+		setup = append(setup, d.SetSyncManager(0, layout.OutStart, layout.OutSize, esc.SMMailboxOut, true),
+			d.SetSyncManager(1, layout.InStart, layout.InSize, esc.SMMailboxIn, true))
+	}
+	if err := d.Do(t, setup...); err != nil {
+		return err
+	}
+	if err := d.enter(t, state, timeout); err != nil || !layout.Present() {
+		return err
+	}
+	if size := int64(max(layout.InSize, layout.OutSize)); m.core != nil && size > m.report.room {
+		d.warn("its mailbox of %d bytes takes much of a period on the wire, and may delay process data: use a longer period", size)
+	}
+	description, options := d.description(), mailbox.Options{}
+	if d.slave != nil && d.slave.config.ESI != nil {
+		options.Timeout = max(d.slave.config.ESI.Timeouts.MailboxResponse, mailbox.DefaultTimeout)
+	}
+	d.box = mailbox.New(deviceMemory{d}, options)
+	if description.Protocols&sii.CoE != 0 && state != Boot {
+		d.coe = coe.NewClient(d.box, coe.Options{
+			CompleteAccess: description.CoE&sii.CompleteAccess != 0,
+			OnEmergency:    func(e coe.Emergency) { m.noteEmergency(d, e) },
+		})
+	}
+	return d.box.Reset(t.Context())
+}
+
+// deviceMemory lets the mailbox work on whichever task calls it.
+type deviceMemory struct{ *device }
+
+func (m deviceMemory) Read(ctx context.Context, address uint16, data []byte) (int, error) {
+	return m.access(ctx, frame.FPRD, address, data)
+}
+
+func (m deviceMemory) Write(ctx context.Context, address uint16, data []byte) (int, error) {
+	return m.access(ctx, frame.FPWR, address, data)
+}
+
+func (m deviceMemory) Now(ctx context.Context) time.Duration { return lockstep.From(ctx).Now() }
+
+func (m deviceMemory) Sleep(ctx context.Context, d time.Duration) error {
+	return lockstep.From(ctx).Sleep(d)
+}
+
+func (m deviceMemory) access(ctx context.Context, command frame.Command, address uint16, data []byte) (int, error) {
+	if m.Gone {
+		return 0, mailbox.ErrAbsent
+	}
+	d := &datagram{Command: command, Address: frame.Station(m.Station, address), Data: data}
+	err := lockstep.From(ctx).Try(d)
+	if errors.Is(err, lockstep.ErrLost) {
+		err = mailbox.ErrLost
+	}
+	return d.WorkingCounter, err
+}
