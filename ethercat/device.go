@@ -269,7 +269,7 @@ func (m *Master) open(t *task, d *device, state State, timeout time.Duration) er
 	if d.slave != nil && d.slave.config.ESI != nil {
 		options.Timeout = max(d.slave.config.ESI.Timeouts.MailboxResponse, mailbox.DefaultTimeout)
 	}
-	d.box = mailbox.New(deviceMemory{d}, options)
+	d.box = mailbox.New(deviceMemory{d, &m.report}, options)
 	if description.Protocols&sii.CoE != 0 && state != Boot {
 		d.coe = coe.NewClient(d.box, coe.Options{
 			CompleteAccess: description.CoE&sii.CompleteAccess != 0,
@@ -280,7 +280,10 @@ func (m *Master) open(t *task, d *device, state State, timeout time.Duration) er
 }
 
 // deviceMemory lets the mailbox work on whichever task calls it.
-type deviceMemory struct{ *device }
+type deviceMemory struct {
+	*device
+	report *report
+}
 
 func (m deviceMemory) Read(ctx context.Context, address uint16, data []byte) (int, error) {
 	return m.access(ctx, frame.FPRD, address, data)
@@ -290,7 +293,7 @@ func (m deviceMemory) Write(ctx context.Context, address uint16, data []byte) (i
 	return m.access(ctx, frame.FPWR, address, data)
 }
 
-func (m deviceMemory) Now(ctx context.Context) time.Duration { return lockstep.From(ctx).Now() }
+func (m deviceMemory) Now() time.Duration { return m.report.now }
 
 func (m deviceMemory) Sleep(ctx context.Context, d time.Duration) error {
 	return lockstep.From(ctx).Sleep(d)
