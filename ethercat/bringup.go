@@ -217,6 +217,9 @@ func (m *Master) enterOp(t *task, s *slave) error {
 		}
 	}
 	if err := d.enter(t, Op, s.timeout(Op)); err != nil {
+		if d.state == SafeOp && !d.failed && s.counter.wrong && !errors.Is(err, esc.ErrAbsent) && !errors.Is(err, esc.ErrSilent) {
+			return fmt.Errorf("%w; %w", err, s.counterError())
+		}
 		return err
 	}
 	err := t.Poll(max(counterTimeout, 4*m.config.Period), func() (bool, error) { return !s.counter.wrong, d.stillInOp(t) })
@@ -241,7 +244,7 @@ func (s *slave) counterError() error {
 	if !s.splitsData() && s.counter.expected == 3 {
 		remedy = "if it cannot do LRW, set NoLRW; otherwise " + remedy
 	}
-	return fmt.Errorf("is in OP, but its working counter is %d instead of %d: %s", s.counter.got, s.counter.expected, remedy)
+	return fmt.Errorf("its working counter is %d instead of %d: %s", s.counter.got, s.counter.expected, remedy)
 }
 
 func (s *slave) splitsData() bool {

@@ -46,12 +46,12 @@ type deviceClock struct {
 	deviation time.Duration
 }
 
-func (d *device) hasClock() bool { return d.features&esc.FeatureDC != 0 && d.problem == nil && !d.Gone }
+func (d *device) hasClock() bool { return d.clockBits != 0 && d.problem == nil && !d.Gone }
 
 func (m *Master) sendClockMode(mode clockMode) {
 	var station, size int64
 	if r := m.clocks.reference; mode == clockFollow {
-		station, size = int64(r.Station), 4+4*flag(r.features&esc.FeatureDC64 != 0)
+		station, size = int64(r.Station), int64(r.clockBits/8)
 	}
 	m.core.command(msgClock, nil, int64(mode), station, size, flag(m.clocks.settling > 0))
 }
@@ -82,18 +82,8 @@ func (m *Master) alignClocks(t *task) error {
 	if err := latchTimes(t, reads); err != nil {
 		return err
 	}
-	// Some controllers that claim DC have only port times.
-	for i := len(clocked) - 1; i >= 0; i-- {
-		if reads[i].WorkingCounter != 1 {
-			if d := clocked[i]; d.readState(t) != nil {
-				return errChanging
-			}
-			clocked[i].features &^= esc.FeatureDC
-			clocked, reads = slices.Delete(clocked, i, i+1), slices.Delete(reads, i, i+1)
-		}
-	}
-	if len(clocked) == 0 {
-		return nil
+	if !answeredOnce(reads) {
+		return errChanging
 	}
 	delay := func(d *device) uint64 { return uint64(m.delayOf(d) - min(m.delayOf(clocked[0]), m.delayOf(d))) }
 	latched := uint64(t.Now()) // the system time at which the frame passed the reference
@@ -120,7 +110,7 @@ func (m *Master) alignClocks(t *task) error {
 	if err := esc.Retry(t, writes...); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(writes, func(w *datagram) bool { return w.WorkingCounter != 1 }) {
+	if !answeredOnce(writes) {
 		return errChanging
 	}
 	for _, d := range clocked {
@@ -130,6 +120,10 @@ func (m *Master) alignClocks(t *task) error {
 	m.sendClockMode(clockFollow)
 	m.phases.end(t, "clocks")
 	return nil
+}
+
+func answeredOnce(datagrams []*datagram) bool {
+	return !slices.ContainsFunc(datagrams, func(d *datagram) bool { return d.WorkingCounter != 1 })
 }
 
 // delayOf falls back on the nearest slave before d that was there at the last measurement.
@@ -251,7 +245,7 @@ func (m *Master) startSync(t *task, s *slave) error {
 	if s.syncShift = 0; !s.config.Sync.Enabled {
 		return nil
 	}
-	if d.features&esc.FeatureDC == 0 {
+	if d.clockBits == 0 {
 		return errors.New("it has no distributed clock: run it without SYNC0")
 	}
 	if !d.clock.aligned {

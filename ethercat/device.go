@@ -41,6 +41,7 @@ type device struct {
 	alias, idSwitch     uint16
 	features            uint16
 	fmmus, syncManagers int
+	clockBits           int  // of its system time; 0 without one
 	emulated            bool // it has no firmware: AL status mirrors AL control
 
 	state    State
@@ -105,8 +106,13 @@ func (d *device) identify(t *task, wantSwitch bool) error {
 	if err := d.reset(t, stopTimeout); errors.Is(err, esc.ErrAbsent) || errors.Is(err, esc.ErrSilent) {
 		return err
 	}
-	if err := d.Offer(t, d.Write(esc.AliasControl, 0), d.Write(esc.ErrorCounters, make([]byte, esc.ErrorCountersSize)...)); err != nil {
+	systemTime := d.Read(esc.SystemTime, 4)
+	if err := d.Offer(t, d.Write(esc.AliasControl, 0), d.Write(esc.ErrorCounters, make([]byte, esc.ErrorCountersSize)...), systemTime); err != nil {
 		return err
+	}
+	// Some controllers that claim DC have only the port times.
+	if d.features&esc.FeatureDC != 0 && systemTime.WorkingCounter == 1 {
+		d.clockBits = 32 + 32*int(flag(d.features&esc.FeatureDC64 != 0))
 	}
 	d.eeprom.Forget()
 	description, err := d.readSII(t, sii.Layout|sii.Names)

@@ -90,6 +90,7 @@ func NewDirectMaster(link Link) *Master {
 
 func newMaster(config Config) *Master {
 	m := &Master{config: config, events: make(chan Event, eventBuffer), changed: make(chan struct{})}
+	m.clocks.delays = map[string]uint32{}
 	for i := range config.Slaves {
 		m.slaves = append(m.slaves, &slave{index: i, config: &config.Slaves[i]})
 	}

@@ -133,11 +133,15 @@ func (r *rig) withRing() *rig {
 	return r
 }
 
-func (r *rig) start() *rig {
+func (r *rig) start(intercept ...func(*ethercat.ExchangeIO)) *rig {
 	r.Helper()
 	r.io.FromMaster, r.io.ToMaster = ethercat.NewQueue(), ethercat.NewQueue()
+	io := r.io
+	for _, f := range intercept {
+		f(&io)
+	}
 	var err error
-	r.x, err = ethercat.NewExchange(r.config, r.io)
+	r.x, err = ethercat.NewExchange(r.config, io)
 	check(r.T, err)
 	r.master = must(ethercat.NewMaster(r.config, r.io.FromMaster, r.io.ToMaster))
 	ctx, stop := context.WithCancel(context.Background())

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/ethercat/coe"
-	"github.com/sinew-rt/sinew/ethercat/internal/esc"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -162,8 +161,8 @@ func (m *Master) describe(d *device) Device {
 	if d.slave != nil {
 		info.Slave = d.slave.index
 	}
-	if d.features&esc.FeatureDC != 0 {
-		info.ClockBits, info.Delay = 32+32*int(flag(d.features&esc.FeatureDC64 != 0)), time.Duration(m.delayOf(d))
+	if d.clockBits != 0 {
+		info.ClockBits, info.Delay = d.clockBits, time.Duration(m.delayOf(d))
 	}
 	if d.problem != nil {
 		info.Warnings = append(info.Warnings, "it cannot be identified: "+d.problem.Error())

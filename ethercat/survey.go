@@ -188,7 +188,14 @@ func (m *Master) mapTopology(t *task, measure bool) error {
 	}
 	// Port times mean something only if the frame returns through the ports that it left by.
 	ring := m.report.paths&(pathThrough|pathFar) != 0
-	measure = (measure || !m.surveyed) && (!ring || !m.anyRunning())
+	if measure = measure || !m.surveyed; ring && m.anyRunning() {
+		// Opening the ring may cost the running slaves a frame, so it is done only for a clock in a new place.
+		measure = false
+		for i, d := range m.devices {
+			_, known := m.clocks.delays[nodes[i].Path]
+			measure = measure || !known && d.clockBits != 0 && m.config.usesDC() && m.report.paths == pathThrough
+		}
+	}
 	if measure && m.report.paths&pathThrough != 0 && len(loose) > 0 {
 		end := loose[len(loose)-1]
 		last := m.devices[end.Position]
@@ -247,7 +254,6 @@ func (m *Master) readPortTimes(t *task, nodes []topology.Node) error {
 		}
 	}
 	topology.Measure(nodes)
-	m.clocks.delays = map[string]uint32{}
 	for i, d := range m.devices {
 		if n := &nodes[i]; !n.Detached {
 			d.entryPort = n.EntryPort()

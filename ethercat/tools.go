@@ -91,7 +91,7 @@ func withNames(layout Layout, descriptions ...*sii.Device) Layout {
 // onDevice runs job with the turn of the slave at a position.
 func onDevice[T any](ctx context.Context, m *Master, position int, job func(*task, *device) (T, error)) (T, error) {
 	return lockstep.Call(ctx, m.scheduler, func(t *task) (result T, err error) {
-		if !m.running && !m.surveyed {
+		if !m.running && !m.surveyed || position >= 0 && position < len(m.devices) && m.devices[position].Gone {
 			if err := m.survey(t); err != nil {
 				return result, err
 			}

@@ -1,0 +1,5 @@
+//go:build !race
+
+package ethercat_test
+
+const raceDetector = false
