@@ -188,13 +188,11 @@ func (m *Master) mapTopology(t *task, measure bool) error {
 	}
 	// Port times mean something only if the frame returns through the ports that it left by.
 	ring := m.report.paths&(pathThrough|pathFar) != 0
-	if measure = measure || !m.surveyed; ring && m.anyRunning() {
-		// Opening the ring may cost the running slaves a frame, so it is done only for a clock in a new place.
-		measure = false
-		for i, d := range m.devices {
-			_, known := m.clocks.delays[nodes[i].Path]
-			measure = measure || !known && d.clockBits != 0 && m.config.usesDC() && m.report.paths == pathThrough
-		}
+	// Opening the ring may cost running slaves a frame, so then it is done only for a clock in a new place.
+	measure = (measure || !m.surveyed) && (!ring || !m.anyRunning())
+	for i, d := range m.devices {
+		_, known := m.clocks.delays[nodes[i].Path]
+		measure = measure || !known && d.clockBits != 0 && m.config.usesDC() && m.report.paths == pathThrough
 	}
 	if measure && m.report.paths&pathThrough != 0 && len(loose) > 0 {
 		end := loose[len(loose)-1]
