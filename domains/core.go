@@ -61,6 +61,7 @@ func NewCore(spec Spec, mem *cyclic.Memory, options CoreOptions) (*Core, error) 
 	c.loader.init(c, resources)
 	c.loader.budget = math.MaxInt64
 	if !c.loader.build(startup) {
+		c.Close()
 		refusal := m.explain(&c.handover.reply)
 		return nil, Problems{{Pos: m.nodes[c.handover.reply.slot].pos, What: refusal.Error(), Fix: "check its parameters and resources"}}
 	}

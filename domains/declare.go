@@ -118,7 +118,7 @@ func (p *plan) addBlock(s *scope, spec *BlockSpec, t *blockType) {
 	for _, info := range t.Params {
 		arg := argument{value: info.Default}
 		if value, given := spec.Params[info.Name]; given {
-			if arg = p.argument(s, spec, value); arg.value != nil {
+			if arg = p.argument(s, spec, value); arg.value != nil || value == nil {
 				arg.value = p.paramValue(n, info, arg.value)
 			}
 		} else if info.Required {

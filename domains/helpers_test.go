@@ -264,3 +264,5 @@ func illegal(t *testing.T, n *blocktest.Net, c domains.Change, parts ...string) 
 func setParam(block, param string, value any) domains.Change {
 	return domains.Change{Params: []domains.ParamChange{{Block: block, Param: param, Value: value}}}
 }
+
+func (r *rig) sourceOf(signal string) *blocktest.Source { return r.objects[signal].(*blocktest.Source) }

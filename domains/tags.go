@@ -67,6 +67,9 @@ func (t *blockType) addField(f reflect.StructField) (string, error) {
 		if words[0] == "" || !f.IsExported() {
 			return "", fmt.Errorf("a %s needs a name and an exported field", kind.key)
 		}
+		if size, err := strconv.Atoi(f.Tag.Get("size")); err == nil && (size < 1 || size > maxSignalSize) {
+			return "", fmt.Errorf("size %q is not from 1 to %d", f.Tag.Get("size"), maxSignalSize)
+		}
 		for _, option := range words[1:] {
 			if !slices.Contains(kind.options, option) {
 				return "", fmt.Errorf("unknown option %q; a %s can be %s", option, kind.key, strings.Join(kind.options, ", "))
@@ -136,7 +139,9 @@ func (t *blockType) addParam(f reflect.StructField, name string, options []strin
 		p.Max, errMax = parseBound(text, p.Kind)
 	}
 	if text, ok := f.Tag.Lookup("default"); ok {
-		p.Default, errDefault = parseDefault(text, p.Kind)
+		if p.Default, errDefault = parseDefault(text, p.Kind); errDefault == nil {
+			_, errDefault = convertParam(p, p.Default, nil)
+		}
 	}
 	t.Params = append(t.Params, p)
 	return errors.Join(errMin, errMax, errDefault)
