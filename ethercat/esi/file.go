@@ -142,10 +142,23 @@ func tooLarge(name string) error {
 }
 
 func readAll(f fs.File, name string, limit int) ([]byte, error) {
-	if info, err := f.Stat(); err == nil && info.Size() > int64(limit) {
+	info, err := f.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if info.Size() > int64(limit) {
 		return nil, tooLarge(name)
 	}
-	data, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
+	// A pipe has no size; a file is read without copying.
+	data := make([]byte, info.Size())
+	if _, err := io.ReadFull(f, data); err != nil {
+		return nil, err
+	}
+	rest, err := io.ReadAll(io.LimitReader(f, int64(limit-len(data))+1))
+	if len(data) == 0 {
+		data, rest = rest, nil
+	}
+	data = append(data, rest...)
 	if len(data) > limit {
 		return nil, tooLarge(name)
 	}

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -51,6 +52,19 @@ func TestTerminalsFromAModuleFileAreGroupedAlignedAndListed(t *testing.T) {
 		writes = append(writes, fmt.Sprintf("%X:%d=%x", c.Index, c.Subindex, c.Data))
 	}
 	wantEqual(t, writes, []string{"F030:0=00", "F030:1=20000000", "F030:2=00000000", "F030:3=21000000", "F030:4=20000000", "F030:0=04"})
+}
+
+func TestOneFileServesManyGoroutines(t *testing.T) {
+	d := must(esi.Load("testdata/devices.xml"))(t).Devices[3]
+	var group sync.WaitGroup
+	for range 4 {
+		group.Go(func() {
+			if s, err := d.Resolve(); err != nil || len(s.Modules) != 2 {
+				t.Errorf("got %+v and the error %v", s, err)
+			}
+		})
+	}
+	group.Wait()
 }
 
 func TestModulesThatDoNotFitAreRefused(t *testing.T) {

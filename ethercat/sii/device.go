@@ -203,7 +203,7 @@ type DCMode struct {
 	// AssignActivate is for register 0x0980; zero means that distributed clocks are not used.
 	AssignActivate uint16
 	// Sync0Cycle is a fixed period. When it is zero, Sync0Factor multiplies the bus period, or
-	// divides it when negative.
+	// divides it when negative. Vendors leave both zero for a pulse in every bus period.
 	Sync0Cycle  time.Duration
 	Sync0Factor int
 	Sync0Shift  time.Duration

@@ -57,6 +57,7 @@ func TestSIIShowCallsABlankImageBlankAndRefusesText(t *testing.T) {
 	runOnFile(t, erased, "sii show FILE", "blank: it describes no device", "stderr: ok")
 	runOnFile(t, erased, "sii show FILE --json", `"name":""`, `"blank":true`, "stderr: ok")
 	runOnFile(t, bytes.Repeat([]byte(":10000000\r\n"), 99), "sii show FILE", "stdout: stderr: error: FILE: this is text")
+	runOnFile(t, bytes.Repeat([]byte{1}, 256), "sii show FILE --json", `"checksum_ok":false`, "warning: FILE: the checksum is bad")
 	runOnFile(t, nil, "sii show FILE", "error: FILE: not a whole EEPROM image")
 }
 

@@ -24,6 +24,9 @@ func init() {
 				if err != nil {
 					return err
 				}
+				if device.BadChecksum && !device.Blank {
+					printFileWarning(cmd, args[0]+": the checksum is bad, so this is a damaged EEPROM image or no image at all")
+				}
 				view := viewEEPROM(device)
 				if a.json {
 					return printJSON(cmd.OutOrStdout(), view)
