@@ -77,7 +77,7 @@ func again(ctx context.Context, client *coe.Client, request []byte) (entry strin
 func TestRequestsEqualOtherMastersAndRealRepliesAreUnderstood(t *testing.T) {
 	for name, c := range map[string]struct {
 		count  int
-		values map[string]string // by station and entry, as Wireshark shows them
+		values map[string]string // by station and entry, in wire order
 	}{
 		"soem-sdinfo-akd":           {35, map[string]string{"1001 1C00:00": "04", "1001 1C12:01": "0016", "1001 1A03:02": "20006c60"}},
 		"soem-dual-lan9252":         {12, map[string]string{"1001 1C00:00": "040001020304", "1002 1C12:00": "01000116", "1002 1C13:00": "0200001a021a"}},
