@@ -1,6 +1,7 @@
 package cia402
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,10 +13,10 @@ import (
 	"github.com/sinew-rt/sinew/ethercat/coe"
 )
 
-// ReadErrorCode asks the drive for the code of an axis's fault, for when the Problem has none.
+// ReadErrorCode asks the drive at a position on the wire for the code of an axis's fault, for when the Problem has none.
 // Call it before Reset, which clears the code.
-func ReadErrorCode(drive ethercat.Dictionary, axis int) (coe.ErrorCode, error) {
-	data, err := drive.Upload(axisIndex(objErrorCode, axis), 0)
+func ReadErrorCode(ctx context.Context, master *ethercat.Master, position, axis int) (coe.ErrorCode, error) {
+	data, err := master.ReadSDO(ctx, position, axisIndex(objErrorCode, axis), 0)
 	return coe.ErrorCode(number(data)), err
 }
 
