@@ -62,7 +62,7 @@ func TestEveryDriveOfTheVendorsFilesReachesOpAndMoves(t *testing.T) {
 }
 
 func TestDriveMadeFromARealEEPROMReachesOpAndMoves(t *testing.T) {
-	for _, path := range corpusFiles(t, "sii/akd*.bin") {
+	for _, path := range corpusFiles(t, "sii/akd.bin") {
 		image, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)

@@ -92,8 +92,8 @@ func TestChangingModeAtSpeedOnASlowDriveDoesNotJolt(t *testing.T) {
 			}
 		}
 		for _, mode := range []Mode{Position, Velocity, Position} {
-			// The next frame leaves two ticks after the last reading was taken.
-			j.command.Mode, j.command.Position = mode, j.fb.Position+speed*j.Period.Seconds()
+			// A target is reached three ticks after the reading that it is made from; each adds one.
+			j.command.Mode, j.command.Position = mode, j.fb.Position+2*speed*j.Period.Seconds()
 			if j.For(100 * ms); j.fb.Mode != mode {
 				t.Errorf("in %v, want %v", j.fb.Mode, mode)
 			}
@@ -158,7 +158,7 @@ func TestHomingEndsAtHomeAndRunsOnWithoutAJump(t *testing.T) {
 				j.command = Command{Intent: Run}
 				j.For(100 * ms)
 				j.each = nil
-				j.move(0.3, 100*ms)
+				j.move(4, 200*ms)
 
 				// Once more, from a running axis whose "attained" bit is still set.
 				j.command = Command{Intent: Home}

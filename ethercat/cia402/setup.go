@@ -98,8 +98,18 @@ func (s setup) checkModes() error {
 }
 
 func (s setup) setMode() error {
-	if err := s.set(objMode, 0, 1, uint32(s.config.Modes[0])); err != nil {
-		return fmt.Errorf("the drive refuses %v mode: %w", s.config.Modes[0], err)
+	mode := s.config.Modes[0]
+	err := s.set(objMode, 0, 1, uint32(mode))
+	if coe.IsMissing(err) {
+		// A drive with one mode need not offer the choice.
+		shown, _, failure := s.read(objModeDisplay, 0)
+		if failure == nil && (shown == 0 || Mode(shown) == mode) {
+			s.warn("the drive has no 0x%04X, so it is taken to be in %v mode", s.index(objMode), mode)
+			return nil
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("the drive refuses %v mode: %w", mode, err)
 	}
 	return nil
 }

@@ -97,11 +97,15 @@ func TestMappedTorqueLimitIsNeverLeftAtZero(t *testing.T) {
 		maxTorque float64
 	}{{2500, 2500, 0}, {0, 1000, 0}, {2500, 1500, 1.5}} {
 		d := fixedDrive(append([]uint32{0x60720010, 0x60FE0120, 0x60B00020, 0x60B20010}, bareOutputs...), bareInputs)
-		object(d, 0x6072, 0).Value, object(d, 0x60B0, 0).Value, object(d, 0x60B2, 0).Value = c.has, 5000, 300
-		play(t, scene{device: d, axis: Config{MaxTorque: c.maxTorque}}, func(t *testing.T, j *joint) {
+		synctest.Test(t, func(t *testing.T) {
+			j := scene{device: d, axis: Config{MaxTorque: c.maxTorque}}.build(t)
+			for index, left := range map[uint16]uint64{0x6072: c.has, 0x60B0: 5000, 0x60B2: 300} {
+				j.Sim.Slave(0).Set(index, 0, left)
+			}
+			j.waitOperational()
 			j.enable(Position)
 			j.move(1, 100*ms)
-			if got, _ := j.Sim.Slave(0).Get(0x6072, 0); got != c.want || j.motor.State().Command.TorqueOffset != 0 {
+			if got, _ := j.Sim.Slave(0).Get(0x6072, 0); got != c.want || j.motor.State().Command.TorqueOffset != 0 || math.Abs(j.shaft()-1) > 0.002 {
 				t.Errorf("%+v: the limit is %d: %+v", c, got, j.motor.State().Command)
 			}
 		})

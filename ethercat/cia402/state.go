@@ -155,6 +155,7 @@ type Feedback struct {
 	// It stays set through a change of mode, which has Timeouts.Mode to be confirmed.
 	Running bool
 	// Stopped means that the drive is neither enabled nor asked to be, or that a quick stop has come to rest.
+	// A drive that has left the bus counts as stopped.
 	Stopped bool
 	// Homing means that the drive is searching, and that Position may step.
 	Homing bool

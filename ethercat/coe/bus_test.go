@@ -29,6 +29,7 @@ func onBus(t *testing.T, mailboxSize int, quirks sim.Quirks, test func(*testing.
 		if err := rig.WaitOperational(20 * time.Second); err != nil {
 			t.Fatal(err)
 		}
+		rig.For(50 * time.Millisecond) // the master has requests of its own just after OP
 		test(t, rig)
 	})
 }

@@ -90,12 +90,17 @@ func (t transfer) segment(ctx context.Context, command byte, data []byte, specif
 	request[1], request[2] = serviceRequest<<4, command
 	copy(request[segmentHeader:], data)
 	reply, err := t.exchange(ctx, request, func(payload []byte) bool {
-		return isResponse(payload, specifier) || isAbort(payload)
+		return len(payload) < segmentHeader || isResponse(payload, specifier) || isAbort(payload)
 	})
-	if err == nil && (reply[2]^command)&flagToggle != 0 {
+	switch {
+	case err != nil:
+		return nil, err
+	case len(reply) < segmentHeader:
+		return nil, t.giveUp(ctx, abortLength, "a segment of %d bytes, shorter than its header", len(reply))
+	case (reply[2]^command)&flagToggle != 0:
 		return nil, t.giveUp(ctx, abortToggle, "a segment's toggle bit did not alternate")
 	}
-	return reply, err
+	return reply, nil
 }
 
 func (t transfer) exchange(ctx context.Context, request []byte, matches func([]byte) bool) ([]byte, error) {

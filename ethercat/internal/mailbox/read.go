@@ -19,9 +19,8 @@ func (r repeatState) hopeless(now time.Duration) bool {
 	return r.gaveUp != 0 && now-r.gaveUp >= grace
 }
 
-// sent notes a new request, whose reply may rightly equal the last if the slave does not count.
+// sent notes a request, whose reply may rightly equal the last if the slave does not count.
 func (s *Session) sent() {
-	s.repeat.gaveUp = 0
 	if last, err := Parse(s.previous); err != nil || last.Counter == 0 {
 		s.repeat.suspects = 0
 	}

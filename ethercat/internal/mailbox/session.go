@@ -82,7 +82,7 @@ func (s *Session) Request(ctx context.Context, protocol Type, payload []byte, ma
 	}
 	var reply []byte
 	certain, err := s.put(ctx, request)
-	if err == nil {
+	if s.repeat.gaveUp = 0; err == nil {
 		if certain {
 			request = nil
 		}
