@@ -11,7 +11,7 @@ const (
 	exact = 1e-11
 	// The damping is this share of the squared residual, so it vanishes at a solution.
 	dampingShare = 0.03
-	// longestStep keeps one iteration, in rad or m for each joint, near its linear model.
+	// longestStep keeps one iteration, in rad for each turning joint, near its linear model.
 	longestStep = 1.0
 )
 
@@ -21,7 +21,8 @@ type descent struct {
 	lower, upper []float64
 	ease         []float64 // how readily each column moves: the inverse of its weight
 	// turns marks columns where a whole turn changes no pose.
-	turns []bool
+	turns  []bool
+	slides []bool
 
 	weighted, normal, multipliers []float64
 	step, saved                   []float64
@@ -33,13 +34,17 @@ func newDescent(e equations) descent {
 	m, n := e.work.model, len(e.free)
 	d := descent{
 		equations: e, lower: make([]float64, n), upper: make([]float64, n), ease: slices.Repeat([]float64{1}, n),
-		turns: slices.Repeat([]bool{true}, n), weighted: make([]float64, e.rows*n), normal: make([]float64, e.rows*e.rows),
+		turns: slices.Repeat([]bool{true}, n), slides: make([]bool, n),
+		weighted: make([]float64, e.rows*n), normal: make([]float64, e.rows*e.rows),
 		multipliers: make([]float64, e.rows), step: make([]float64, n), saved: make([]float64, n), pinned: make([]bool, n),
 	}
 	for _, b := range m.bodies[1:] {
 		if c := e.column[b.joint]; c >= 0 && (b.slides || b.scale != math.Round(b.scale)) {
 			d.turns[c] = false
 		}
+	}
+	for c, joint := range e.free {
+		d.slides[c] = m.joints[joint].Kind == Prismatic
 	}
 	d.bound(true)
 	return d
@@ -54,6 +59,9 @@ func (d *descent) bound(limited bool) {
 		}
 	}
 }
+
+// damping stops growing with the residual at a few metres, so that a long slide can get there.
+func damping(share, cost float64) float64 { return share * clamp(cost, 1e-12, 16) }
 
 func clamp(x, lower, upper float64) float64 {
 	if x < lower {
@@ -106,12 +114,12 @@ func (d *descent) plan(q []float64, damping float64) {
 	}
 }
 
-// advance takes the planned step, shortened to longest, and remembers where it came from.
+// advance takes the planned step, shortened to the longest turn, and remembers where it came from.
 // With wrap, a joint that passes a bound comes back a whole turn if that is within its range.
 func (d *descent) advance(q []float64, longest float64, wrap bool) {
 	scale := 1.0
-	for _, v := range d.step {
-		if math.Abs(v)*scale > longest {
+	for c, v := range d.step {
+		if math.Abs(v)*scale > longest && !d.slides[c] {
 			scale = longest / math.Abs(v)
 		}
 	}
@@ -137,7 +145,7 @@ func (d *descent) descend(q []float64, limit int) float64 {
 	for ; limit > 0 && cost > exact*exact && share < 1e12; limit-- {
 		d.differentiate()
 		clear(d.step)
-		d.plan(q, share*(cost+1e-12))
+		d.plan(q, damping(share, cost))
 		d.advance(q, longestStep/2, false)
 		next := d.evaluate(q)
 		if next < cost {
@@ -164,7 +172,7 @@ func (d *descent) leap(q []float64, limit int) float64 {
 	for mark, stalled := cost, 0; limit > 0 && cost > exact*exact && stalled < patience; limit-- {
 		d.differentiate()
 		clear(d.step)
-		d.plan(q, dampingShare*(cost+1e-12))
+		d.plan(q, damping(dampingShare, cost))
 		d.advance(q, longestStep, true)
 		cost = d.evaluate(q)
 		if stalled++; cost < progress*mark {

@@ -3,6 +3,7 @@ package mechanism
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 )
 
 // Result tells how a search for joint positions went.
@@ -233,6 +234,7 @@ func (s *Solver) pull(posture []float64, share, longest float64) bool {
 	if !(dot(s.step, s.step) > 1e-10) {
 		return false
 	}
+	scale(s.step, min(1, longest/max(slices.Max(s.step), -slices.Min(s.step))))
 	s.advance(s.q, longest, false)
 	return true
 }

@@ -51,6 +51,15 @@ func TestPoliciesOutsideTheWorkspace(t *testing.T) {
 	}
 }
 
+func TestSolveCrossesALongSlide(t *testing.T) {
+	rail := must(New(DH{Rows: []DHRow{{Kind: Prismatic, Alpha: math.Pi / 2, Limits: Limits{Lower: -1e6, Upper: 1e6}}}}.Description()))
+	m := must(rail.Attach("arm", sevenAxis(), Pair{Parent: "link1"}))
+	s, q := solverTo(m, "arm/link7", SolverOptions{}), m.NewState().Q
+	target := must(s.Pose(append([]float64{5000}, bent()...)))
+	must(s.Solve(target, q, q))
+	nearPose(t, "pose", 1e-5, must(s.Pose(q)), target)
+}
+
 func TestContinuousJointsKeepTheirTurns(t *testing.T) {
 	d := twoLink()
 	d.Pairs[0].Kind, d.Pairs[1].Kind = Continuous, Continuous

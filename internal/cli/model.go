@@ -131,6 +131,11 @@ func summariseModel(m *mechanism.Model) modelSummary {
 		l := j.Limits
 		s.Joints = append(s.Joints, jointSummary{j.Name, j.Kind, given(l.Lower, false), given(l.Upper, false), given(l.Velocity, true), given(l.Effort, true)})
 	}
+	// The check's time grows with the cube of a chain's length.
+	const mostCheckedJoints = 500
+	if m.NumJoints() > mostCheckedJoints {
+		return s
+	}
 	if err := m.NewDynamics().Check(m.NewState().Q); err != nil {
 		s.Warnings = append(s.Warnings, fmt.Sprintf("%v; only forward dynamics needs it", err))
 	}
