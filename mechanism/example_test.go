@@ -26,8 +26,12 @@ func Example() {
 
 	dynamics, tau := model.NewDynamics(), make([]float64, model.NumJoints())
 	dynamics.Gravity = mechanism.Vec3{Y: -9.81}
-	dynamics.SetPayload(hand, mechanism.Inertia{Mass: 2})
-	dynamics.GravityTorques(q, tau)
+	if err := dynamics.SetPayload(hand, mechanism.Inertia{Mass: 2}); err != nil {
+		log.Fatal(err)
+	}
+	if err := dynamics.GravityTorques(q, tau); err != nil {
+		log.Fatal(err)
+	}
 	fmt.Printf("q %.3f rad, torques %.1f N·m\n", q, tau)
 	// Output: q [-0.723 1.445] rad, torques [29.4 14.7] N·m
 }

@@ -52,7 +52,9 @@ func (a arm) posture() []float64 {
 
 func threadTime() time.Duration {
 	var now unix.Timespec
-	unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &now)
+	if err := unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &now); err != nil {
+		panic(err)
+	}
 	return time.Duration(now.Nano())
 }
 
@@ -150,15 +152,15 @@ func BenchmarkPanda(b *testing.B) {
 		call func(i int)
 	}{
 		{"Pose", func(i int) { a.Pose(postures[i], a.tip) }},
-		{"Update", func(i int) { w.Update(postures[i]) }},
-		{"Jacobian", func(int) { w.Jacobian(a.Root(), a.tip, columns) }},
-		{"Solve", func(i int) { a.solver.Solve(targets[i], s.Q, out) }},
-		{"SolveOutOfReach", func(i int) { a.solver.Solve(mechanism.Pose{R: targets[i].R, P: mechanism.Vec3{X: 2}}, s.Q, out) }},
-		{"Track", func(i int) { a.solver.Track(targets[i], near[i], out, 5) }},
-		{"Velocity", func(i int) { a.solver.Velocity(postures[i], mechanism.Twist{Linear: targets[i].P}, out) }},
-		{"InverseDynamics", func(i int) { d.Inverse(mechanism.State{Q: postures[i], Qd: near[i], Qdd: s.Q}, nil, out) }},
-		{"MassMatrix", func(i int) { d.MassMatrix(postures[i], matrix) }},
-		{"ForwardDynamics", func(i int) { d.Forward(mechanism.State{Q: postures[i], Qd: near[i], Qdd: out}, s.Q, nil) }},
+		{"Update", func(i int) { _ = w.Update(postures[i]) }},
+		{"Jacobian", func(int) { _ = w.Jacobian(a.Root(), a.tip, columns) }},
+		{"Solve", func(i int) { _, _ = a.solver.Solve(targets[i], s.Q, out) }},
+		{"SolveOutOfReach", func(i int) { _, _ = a.solver.Solve(mechanism.Pose{R: targets[i].R, P: mechanism.Vec3{X: 2}}, s.Q, out) }},
+		{"Track", func(i int) { _, _ = a.solver.Track(targets[i], near[i], out, 5) }},
+		{"Velocity", func(i int) { _ = a.solver.Velocity(postures[i], mechanism.Twist{Linear: targets[i].P}, out) }},
+		{"InverseDynamics", func(i int) { _ = d.Inverse(mechanism.State{Q: postures[i], Qd: near[i], Qdd: s.Q}, nil, out) }},
+		{"MassMatrix", func(i int) { _ = d.MassMatrix(postures[i], matrix) }},
+		{"ForwardDynamics", func(i int) { _ = d.Forward(mechanism.State{Q: postures[i], Qd: near[i], Qdd: out}, s.Q, nil) }},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			runtime.LockOSThread()
