@@ -10,20 +10,9 @@ import (
 	"github.com/sinew-rt/sinew/ethercat"
 	. "github.com/sinew-rt/sinew/ethercat/cia402"
 	"github.com/sinew-rt/sinew/ethercat/esi"
+	"github.com/sinew-rt/sinew/ethercat/internal/corpus"
 	"github.com/sinew-rt/sinew/ethercat/sim"
 )
-
-func corpusFiles(t *testing.T, pattern string) []string {
-	corpus := os.Getenv("SINEW_CORPUS")
-	if corpus == "" {
-		t.Skip("SINEW_CORPUS is not set")
-	}
-	files, err := filepath.Glob(filepath.Join(corpus, pattern))
-	if len(files) == 0 {
-		t.Fatalf("no %s in %s: %v", pattern, corpus, err)
-	}
-	return files
-}
 
 func reachesOpAndMoves(t *testing.T, device sim.Device, slave ethercat.SlaveConfig) {
 	play(t, scene{device: &device, slave: slave}, func(t *testing.T, j *joint) {
@@ -36,7 +25,7 @@ func reachesOpAndMoves(t *testing.T, device sim.Device, slave ethercat.SlaveConf
 
 func TestEveryDriveOfTheVendorsFilesReachesOpAndMoves(t *testing.T) {
 	drives := 0
-	for _, path := range corpusFiles(t, "esi/*.xml") {
+	for _, path := range corpus.Files(t, "esi/*.xml") {
 		file, err := esi.Load(path)
 		if err != nil {
 			t.Fatal(err)
@@ -62,7 +51,7 @@ func TestEveryDriveOfTheVendorsFilesReachesOpAndMoves(t *testing.T) {
 }
 
 func TestDriveMadeFromARealEEPROMReachesOpAndMoves(t *testing.T) {
-	for _, path := range corpusFiles(t, "sii/akd.bin") {
+	for _, path := range corpus.Files(t, "sii/akd.bin") {
 		image, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)

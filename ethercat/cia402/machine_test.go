@@ -63,8 +63,8 @@ func runningBench(t *testing.T, c Config, mode Mode) *bench {
 	return b
 }
 
-// These are from logs of real drives that users posted to the trackers of SOEM (960),
-// linuxcnc-ethercat (180), canopen-python (167) and eRob_SOEM_linux (12).
+// These are from logs of real drives that users posted to the trackers of SOEM,
+// linuxcnc-ethercat, canopen-python and eRob_SOEM_linux.
 func TestStatuswordsOfRealDrives(t *testing.T) {
 	for want, words := range map[State][]uint16{
 		SwitchOnDisabled: {0x1A50, 0x0A50, 0x0640, 0x0240}, ReadyToSwitchOn: {0x0231}, SwitchedOn: {0x0233},
@@ -167,6 +167,18 @@ func TestStatuswordFromBeforeAStopIsNotTakenForRunning(t *testing.T) {
 	for range 10 {
 		if b.tick(Command{Intent: Run, Position: 5}); b.f.Running || b.out.released || b.out.controlword != controlShutdown {
 			t.Fatalf("read %+v, wrote %+v", b.f, b.out)
+		}
+	}
+}
+
+func TestDriveThatDropsOutIsNotEnabledAgain(t *testing.T) {
+	for _, word := range []uint16{0x0250, 0x0231, 0x0233, 0x0217, 0x0000} {
+		b := runningBench(t, thousandths, Position)
+		b.in.statusword = word
+		for range 3000 {
+			if b.run(1, Command{Intent: Run, Position: 5}); b.f.Problem.Code != DroppedOut || b.f.Running || b.out.controlword&^controlQuickStop != 0 {
+				t.Fatalf("after 0x%04X: read %+v, wrote %+v", word, b.f, b.out)
+			}
 		}
 	}
 }

@@ -100,11 +100,14 @@ func (s setup) checkModes() error {
 func (s setup) setMode() error {
 	mode := s.config.Modes[0]
 	err := s.set(objMode, 0, 1, uint32(mode))
-	if coe.IsMissing(err) {
-		// A drive with one mode need not offer the choice.
-		shown, _, failure := s.read(objModeDisplay, 0)
-		if failure == nil && (shown == 0 || Mode(shown) == mode) {
-			s.warn("the drive has no 0x%04X, so it is taken to be in %v mode", s.index(objMode), mode)
+	if coe.IsMissing(err) || errors.Is(err, coe.AbortReadOnly) {
+		// A drive with one mode need not offer the choice, but it must not name another.
+		agrees := func(index uint16) bool {
+			named, _, err := s.read(index, 0)
+			return err == nil && (named == 0 || Mode(named) == mode)
+		}
+		if agrees(objMode) && agrees(objModeDisplay) {
+			s.warn("the drive's mode (0x%04X) cannot be set, and is taken to be %v", s.index(objMode), mode)
 			return nil
 		}
 	}

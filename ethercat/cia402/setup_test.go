@@ -118,6 +118,20 @@ func TestModeThatTheDriveLacksIsRefusedAtStartUp(t *testing.T) {
 	refused(t, scene{device: &d, axis: Config{Modes: allModes}}, "does not offer velocity mode")
 }
 
+func TestDriveWithoutAChoiceOfModeRunsUnlessItNamesAnother(t *testing.T) {
+	for _, has := range []uint64{0, 8, 9} {
+		d := fixedDrive(bareOutputs, bareInputs)
+		object(d, 0x6060, 0).Access = sim.ReadOnly
+		synctest.Test(t, func(t *testing.T) {
+			j := scene{device: d}.build(t)
+			j.Sim.Slave(0).Set(0x6060, 0, has)
+			if err := j.WaitOperational(time.Second); (err == nil) != (has != 9) {
+				t.Errorf("in mode %d: %v", has, err)
+			}
+		})
+	}
+}
+
 func TestDriveIsNotEnabledUntilItDisplaysTheMode(t *testing.T) {
 	s := scene{axis: Config{Modes: allModes}, motor: sim.AxisConfig{Quirks: sim.AxisQuirks{ModeDelay: 100 * ms}}}
 	play(t, s, func(t *testing.T, j *joint) {

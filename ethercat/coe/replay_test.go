@@ -8,12 +8,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"testing"
 	"testing/synctest"
 
 	"github.com/sinew-rt/sinew/ethercat/capture"
 	"github.com/sinew-rt/sinew/ethercat/coe"
+	"github.com/sinew-rt/sinew/ethercat/internal/corpus"
 	"github.com/sinew-rt/sinew/ethercat/internal/mailbox"
 	"github.com/sinew-rt/sinew/ethercat/internal/mailbox/mailboxtest"
 )
@@ -26,11 +26,7 @@ type recorded struct {
 }
 
 func readCapture(t *testing.T, name string) (exchanges []recorded) {
-	corpus := os.Getenv("SINEW_CORPUS")
-	if corpus == "" {
-		t.Skip("SINEW_CORPUS is not set")
-	}
-	file, err := os.Open(filepath.Join(corpus, "captures", name+".pcapng"))
+	file, err := os.Open(corpus.Files(t, "captures/"+name+".pcapng")[0])
 	if err != nil {
 		t.Fatal(err)
 	}
