@@ -2,8 +2,11 @@ package domains_test
 
 import (
 	"fmt"
+	"runtime"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
@@ -27,24 +30,35 @@ func perBlock(b *testing.B, run func(b *testing.B, r *rig)) {
 	for _, blocks := range []int{10, 100, 1000, 10_000} {
 		b.Run(fmt.Sprint(blocks), func(b *testing.B) {
 			run(b, chain(blocks))
-			b.ReportMetric(float64(b.Elapsed())/float64(b.N*blocks), "ns/block")
 		})
 	}
 }
 
-func stepTask(b *testing.B, task cyclic.Task) {
-	b.ReportAllocs()
-	for tick := (&cyclic.Tick{}); b.Loop(); tick.Number, tick.Time = tick.Number+1, tick.Time+task.Period {
-		task.Cycle(tick)
+// reportCPU reports the process's CPU time, which a busy machine disturbs less than the clock.
+func reportCPU(b *testing.B, unit string, count int) (stop func()) {
+	used := func() int64 {
+		var now unix.Timespec
+		_ = unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &now) // cannot fail
+		return now.Nano()
 	}
+	runtime.GC()
+	start := used()
+	return func() { b.ReportMetric(float64(used()-start)/float64(b.N*count), "cpu-ns/"+unit) }
 }
 
 func BenchmarkTick(b *testing.B) {
-	perBlock(b, func(b *testing.B, r *rig) { stepTask(b, r.start(b).Core.Tasks()[0]) })
+	perBlock(b, func(b *testing.B, r *rig) {
+		task := r.start(b).Core.Tasks()[0]
+		defer reportCPU(b, "block", len(r.Blocks)-1)()
+		for tick := (&cyclic.Tick{}); b.Loop(); tick.Number, tick.Time = tick.Number+1, tick.Time+ms {
+			task.Cycle(tick)
+		}
+	})
 }
 
 func BenchmarkVerify(b *testing.B) {
 	perBlock(b, func(b *testing.B, r *rig) {
+		defer reportCPU(b, "block", len(r.Blocks))()
 		for b.Loop() {
 			if err := domains.Verify(r.Spec); err != nil {
 				b.Fatal(err)
@@ -57,6 +71,7 @@ func BenchmarkVerify(b *testing.B) {
 func BenchmarkSwitch(b *testing.B) {
 	perBlock(b, func(b *testing.B, r *rig) {
 		n, guard := r.start(b), domains.Guard{Signal: r.Blocks[len(r.Blocks)-1].Name + ".out", MaxStep: 2}
+		defer reportCPU(b, "block", len(r.Blocks))()
 		for i := 1; b.Loop(); i++ {
 			n.Change(switchTo(fmt.Sprint(i%2), guard))
 		}
@@ -70,6 +85,7 @@ func BenchmarkCubicTransition(b *testing.B) {
 	r.cross(domains.TransitionSpec{Kind: domains.Cubic, From: "slow", To: "fast"},
 		domains.Crossing{From: "goal.out", FromVelocity: "goal.out", To: "p", ToVelocity: "v", ToAcceleration: "a"})
 	tasks, tick := r.start(b).Core.Tasks(), &cyclic.Tick{}
+	defer reportCPU(b, "tick", 10)()
 	for n := int64(0); b.Loop(); n++ {
 		tick.Number, tick.Time = n, time.Duration(n)*10*ms
 		tasks[1].Cycle(tick)

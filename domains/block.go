@@ -103,8 +103,9 @@ type Tick struct {
 	// Elapsed is the number of ticks since the block was last due: its divisor,
 	// or more if the domain missed ticks or the block waited for an event.
 	Elapsed int64
-	// Changing is true while a change that spans several cycles is under way.
-	// Actuators should then hold.
+	// Changing is true while a change that spans several cycles is under way:
+	// one that switches blocks upstream of this one in more than one domain.
+	// An actuator should then hold.
 	Changing bool
 	// Rehearsal is true when the block is run only to learn whether a switch
 	// would step a guarded signal. It must leave its resources as they are.

@@ -132,6 +132,7 @@ func (p *plan) change(c Change, failed map[int]bool) {
 	o := p.order(strict)
 	if len(p.Problems) == 0 {
 		p.schedule(o)
+		p.planHold()
 		p.guard(c.Guards, o)
 	}
 }

@@ -147,12 +147,16 @@ func TestASwitchAcrossDomainsTakesEffectAtOneTimeWhileActuatorsHold(t *testing.T
 	for seed := range uint64(8) {
 		r, _ := spanning()
 		var held []time.Duration
-		s, _ := r.scripted("drive", "scripted_actuator", nil)
-		s.cycle = func(_ *scripted, t domains.Tick) {
-			if t.Changing {
-				held = append(held, t.Time)
+		r.cross(domains.TransitionSpec{From: "slow", To: "fast"}, domains.Crossing{From: "slow.mode", To: "crossed"})
+		r.block("mismatch", "sum", m{"in": names{"fast.mode", "crossed"}}, m{"weights": []int{1, -1}})
+		s, _ := r.scripted("drive", "scripted_actuator", m{"in": "mismatch.out"})
+		s.cycle = func(b *scripted, tick domains.Tick) {
+			if equal(t, "whether the drive holds", tick.Changing, b.In.Get() != 0); tick.Changing {
+				held = append(held, tick.Time)
 			}
 		}
+		s, _ = r.scripted("bystander", "scripted_actuator", m{"in": "fast.mode"})
+		s.cycle = func(_ *scripted, tick domains.Tick) { equal(t, "whether the bystander holds", tick.Changing, false) }
 		n := r.start(t)
 		n.Clock.Shuffle(seed)
 		tap := openTap(t, n, "fast.mode", "slow.mode")
@@ -166,6 +170,24 @@ func TestASwitchAcrossDomainsTakesEffectAtOneTimeWhileActuatorsHold(t *testing.T
 			t.Errorf("the switch at %v was held through %v", at, held)
 		}
 	}
+}
+
+func TestActuatorsHoldUntilAStalledDomainHasSwitchedToo(t *testing.T) {
+	r, _ := spanning()
+	r.cross(domains.TransitionSpec{From: "slow", To: "fast"}, domains.Crossing{From: "slow.mode", To: "crossed"})
+	s, _ := r.scripted("drive", "scripted_actuator", m{"in": "crossed", "seed": "fast.mode"})
+	n, held := r.start(t), 0
+	s.cycle = func(_ *scripted, t domains.Tick) {
+		if t.Time == 5*ms { // both have agreed on 10 ms
+			n.Clock.Stall("slow", 45*ms)
+		}
+		if t.Changing {
+			held++
+		}
+	}
+	equal(t, "time of the switch", n.Change(switchTo("b")), 10*ms)
+	n.Run(50 * ms)
+	equal(t, "ticks held", held, 41)
 }
 
 func TestARequiredSignalMustHoldUpToTheLastTickBeforeTheSwitch(t *testing.T) {

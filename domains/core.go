@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/domains/internal/pool"
 )
 
 // CoreOptions holds what only the core's process has.
@@ -65,7 +66,7 @@ func NewCore(spec Spec, mem *cyclic.Memory, options CoreOptions) (*Core, error) 
 		refusal := m.explain(&c.handover.reply)
 		return nil, Problems{{Pos: m.nodes[c.handover.reply.slot].pos, What: refusal.Error(), Fix: "check its parameters and resources"}}
 	}
-	c.loader.setBudget(m.spec.Limits.SpareMemory)
+	c.loader.budget = pool.Budget(m.spec.Limits.SpareMemory)
 	for _, d := range c.domains {
 		d.prepare()
 		d.apply(&Tick{})

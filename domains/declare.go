@@ -31,7 +31,7 @@ func (p *plan) create(blocks []BlockSpec, transitions []TransitionSpec) {
 	// A slot that this change frees is in use until the change has taken effect.
 	slot := 0
 	for _, n := range p.created {
-		for slot < len(p.old.nodes) && p.old.nodes[slot] != nil {
+		for p.old.nodeAt(slot) != nil {
 			slot++
 		}
 		if slot == len(p.nodes) {
@@ -84,6 +84,9 @@ func (p *plan) domainNamed(n *node, name string) (int, bool) {
 }
 
 func unknownKeys[V any](p *plan, pos Pos, block, kind string, given map[string]V, known iter.Seq[string]) {
+	if len(given) == 0 {
+		return
+	}
 	names := slices.Collect(known)
 	for _, key := range slices.Sorted(maps.Keys(given)) {
 		if !slices.Contains(names, key) {
@@ -107,7 +110,7 @@ func (p *plan) addBlock(s *scope, spec *BlockSpec, t *blockType) {
 	unknownKeys(p, n.pos, n.name, "port", spec.Ports, namesOf(t.Ports, func(i PortInfo) string { return i.Name }))
 	unknownKeys(p, n.pos, n.name, "parameter", spec.Params, namesOf(t.Params, func(i ParamInfo) string { return i.Name }))
 	unknownKeys(p, n.pos, n.name, "resource port", spec.Resources, namesOf(t.Resources, func(i ResourceInfo) string { return i.Name }))
-	unknownKeys(p, n.pos, n.name, "size", spec.Sizes, slices.Values(t.symbols()))
+	unknownKeys(p, n.pos, n.name, "size", spec.Sizes, slices.Values(t.symbols))
 	for i := range t.Ports {
 		n.ports = append(n.ports, p.bindPort(s, spec, n, &t.Ports[i]))
 	}

@@ -3,8 +3,8 @@
 // A block is a struct with tagged fields and a Cycle method, made known with
 // [Register]. A [Spec] says which blocks exist, in which domain each runs and
 // which signals join them. The net has two halves, built from the same Spec
-// over the same shared memory: a Core, which runs the blocks and never
-// allocates while it does, and a Server, which verifies, changes and observes
+// over the same shared memory: a [Core], which runs the blocks and never
+// allocates while it does, and a [Server], which verifies, changes and observes
 // the net from ordinary Go.
 //
 // The field tags are:

@@ -55,7 +55,9 @@ func (d *domain) step(clock *cyclic.Tick) {
 	t := &d.tick
 	t.Number, t.Time, t.Elapsed = clock.Number, clock.Time, 1
 	finished := d.turn.Load() == offered && d.negotiate(t)
-	t.Changing = d.changing(t.Time)
+	if d.holding {
+		d.release(t.Time)
+	}
 
 	for _, b := range d.mixed {
 		b.prime(t)

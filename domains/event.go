@@ -47,14 +47,9 @@ type Event struct {
 const eventWords = int(unsafe.Sizeof(Event{}) / 8)
 
 // Worst returns e with the lower quality and the older source time of e and other.
-// An invalid value is worse than any quality.
+// An invalid value is worse than any quality. Both should come from inputs of one block.
 func (e Event) Worst(other Event) Event {
-	if other.loop != e.loop && e.loop != 0 {
-		other.qualityPath, other.sourcePath = 0, 0
-	} else {
-		e.loop = other.loop
-	}
-	if other.worseThan(&e) {
+	if e.loop = max(e.loop, other.loop); other.worseThan(&e) {
 		e.takeQuality(&other)
 	}
 	if other.Source < e.Source {
@@ -76,6 +71,13 @@ func (e *Event) worseThan(other *Event) bool {
 
 func (e *Event) takeQuality(from *Event) {
 	e.Valid, e.Quality, e.Origin, e.qualityPath = from.Valid, from.Quality, from.Origin, from.qualityPath
+}
+
+// set copies field by field. An assignment would load two fields at a time, and
+// stall the processor on those that were stored singly a moment ago.
+func (e *Event) set(from *Event) {
+	e.Tick, e.Source, e.loop, e.sourcePath = from.Tick, from.Source, from.loop, from.sourcePath
+	e.takeQuality(from)
 }
 
 func (e *Event) flawless() bool { return e.Valid && e.Quality == Good }

@@ -23,9 +23,6 @@ type handover struct {
 	// at is when the change takes effect, or undecided.
 	at                 atomic.Int64
 	unvoted, unapplied atomic.Int32
-	// hold is zero unless several domains are rewired. The net is then between two
-	// configurations until the slowest one's first new sample is due, a period later.
-	hold atomic.Int64
 	// pace is the slowest domain that the change alters, hard ones first.
 	pace *domain
 	// reply belongs to whoever made the state refused.
@@ -49,17 +46,17 @@ const (
 
 // participation is a domain's own progress through a handover.
 type participation struct {
-	voted     bool
-	holdUntil time.Duration
+	voted                bool
+	holding              bool
+	heldSince, heldUntil time.Duration
 }
 
 func (h *handover) offer(domains []*domain) {
-	involved, rewired := 0, 0
+	involved := 0
 	h.pace = nil
 	for _, d := range domains {
 		s := &d.section
 		involved += flag(!s.empty())
-		rewired += flag(len(s.on)+len(s.off) > 0)
 		if s.alters() && (h.pace == nil || d.pacesBetterThan(h.pace)) {
 			h.pace = d
 		}
@@ -67,9 +64,6 @@ func (h *handover) offer(domains []*domain) {
 	h.at.Store(undecided)
 	h.unvoted.Store(int32(involved))
 	h.unapplied.Store(int32(involved))
-	if h.hold.Store(0); rewired > 1 {
-		h.hold.Store(int64(h.pace.spec.Period))
-	}
 	if h.state.Store(open); involved == 0 {
 		h.at.Store(0)
 		h.state.Store(committed)
@@ -102,17 +96,27 @@ func (h *handover) settled(domains []*domain) bool {
 	return settled
 }
 
-// changing reports whether the net is between two configurations.
-func (d *domain) changing(now time.Duration) bool {
-	h := &d.core.handover
-	if hold := h.hold.Load(); hold > 0 && h.state.Load() == committed {
-		// In this order, because the loader resets the time first.
-		if straggling, at := h.unapplied.Load() > 0, h.at.Load(); int64(now) >= at {
-			d.holdUntil = time.Duration(at + hold)
-			return straggling || now < d.holdUntil
-		}
+// hold marks the blocks that the change reaches from several domains.
+func (d *domain) hold(at time.Duration) {
+	if len(d.section.hold) > 0 {
+		// The slowest domain's first new sample is due one period after the change.
+		d.holding, d.heldSince, d.heldUntil = true, at, max(d.heldUntil, at+d.core.handover.pace.spec.Period)
 	}
-	return now < d.holdUntil
+	for _, slot := range d.section.hold {
+		d.core.slots[slot].held = true
+	}
+}
+
+// release ends the hold when its time is up, unless a domain has yet to apply the change.
+func (d *domain) release(now time.Duration) {
+	h := &d.core.handover
+	if now < d.heldUntil || h.unapplied.Load() > 0 && h.at.Load() == int64(d.heldSince) {
+		return
+	}
+	d.holding = false
+	for _, b := range d.schedule {
+		b.held = false
+	}
 }
 
 // negotiate takes the domain's next step in the handover, and reports whether that was its last.
@@ -144,6 +148,7 @@ func (d *domain) negotiate(t *Tick) (finished bool) {
 		return true
 	case state == committed && t.Time >= at:
 		d.apply(t)
+		d.hold(at)
 		h.unapplied.Add(-1)
 		return true
 	}
@@ -193,7 +198,7 @@ func (d *domain) check(t *Tick, objection *reply) {
 	}
 	for _, slot := range s.clear {
 		if b := d.core.slots[slot]; !d.voted && b.failed && b.hooks.clear != nil {
-			*d.running = int64(slot) + 1
+			b.enter(t)
 			if err := b.hooks.clear.Clear(*t); err != nil {
 				objection.blame(slot, "its error cannot be cleared: ", err.Error())
 				return
@@ -237,7 +242,7 @@ func (d *domain) apply(t *Tick) {
 	for _, slot := range s.off {
 		b := slots[slot]
 		b.stop(t)
-		b.on = false
+		b.on, b.held = false, false
 		b.showState()
 		for i := range b.outputs {
 			o := &b.outputs[i]
@@ -251,7 +256,7 @@ func (d *domain) apply(t *Tick) {
 		slots[slot].switchOn()
 		slots[slot].showState()
 	}
-	d.setParams(nil)
+	d.setParams(false)
 	if s.reschedule {
 		d.reschedule()
 	}
@@ -264,12 +269,12 @@ func (b *instance) markOutputs(claimed bool) {
 	}
 }
 
-// setParams applies the section's parameters to every block, or only to one.
-func (d *domain) setParams(only *instance) {
+// setParams applies the section's parameters to every block, or only to those in a rehearsal.
+func (d *domain) setParams(rehearsal bool) {
 	for r := wire.Reader(d.section.params); len(r) > 0; {
 		b := d.core.slots[r.Int()]
 		info := &b.typ.Params[r.Int()]
-		if words := r.Nested(); only == nil || only == b {
+		if words := r.Nested(); !rehearsal || b.rehearsing {
 			setParam(unsafe.Add(b.base, info.offset), info.Kind, words)
 			b.stale = true
 		}

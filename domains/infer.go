@@ -68,7 +68,7 @@ func isSymbol(size string) bool {
 	return err != nil && size != "" && size != "*"
 }
 
-func (t *blockType) symbols() []string {
+func (t *blockType) findSymbols() []string {
 	var all []string
 	for _, p := range t.Ports {
 		all = append(all, p.Size)
@@ -114,7 +114,7 @@ func (in *inference) symbol(n *node, symbol string) *shape {
 
 // pinSymbols applies what a block's description says about its sizes.
 func (in *inference) pinSymbols(n *node) {
-	symbols := n.typ.symbols()
+	symbols := n.typ.symbols
 	pin := func(symbol string, size int, cause string) {
 		if !slices.Contains(symbols, symbol) {
 			return
@@ -225,7 +225,7 @@ func (in *inference) settle(n *node) {
 		}
 	}
 	n.sizes = map[string]int{}
-	for _, symbol := range n.typ.symbols() {
+	for _, symbol := range n.typ.symbols {
 		n.sizes[symbol] = max(in.symbol(n, symbol).size.root().value, 1)
 	}
 }

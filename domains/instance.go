@@ -23,6 +23,8 @@ type instance struct {
 	bit       uint64
 
 	mixed, onInputs, actuator bool
+	// held is true while the net upstream is between two configurations.
+	held bool
 
 	enables    []inPort
 	constants  []constant
@@ -45,6 +47,7 @@ type progress struct {
 	stale      bool  // Reinit is to run
 	failed     bool
 	on         bool
+	rehearsing bool
 }
 
 // identity outlives the block: a recycled instance keeps it.
@@ -101,7 +104,7 @@ func (b *instance) run(t *Tick) {
 	if b.divisor > 1 {
 		b.next = (t.Number/b.divisor + 1) * b.divisor
 	}
-	*b.domain.running = int64(b.slot) + 1
+	b.enter(t)
 	if !b.admit(t) {
 		return
 	}
@@ -126,12 +129,27 @@ func (b *instance) run(t *Tick) {
 	b.finish()
 }
 
+// enter comes before any call of the block's methods.
+func (b *instance) enter(t *Tick) {
+	*b.domain.running = int64(b.slot) + 1
+	update(&t.Changing, b.held)
+}
+
+// update stores a field of the Tick only if it differs. The Tick is copied for
+// every call, and a copy just after a store stalls the processor.
+func update[T bool | int64](field *T, value T) {
+	if *field != value {
+		*field = value
+	}
+}
+
 // admit does everything that comes before Cycle, and reports whether Cycle is to run.
 func (b *instance) admit(t *Tick) bool {
 	b.inherit(t)
-	t.Elapsed = b.divisor
 	if b.started {
-		t.Elapsed = t.Number - b.last
+		update(&t.Elapsed, t.Number-b.last)
+	} else {
+		t.Elapsed = b.divisor
 	}
 	if len(b.enables) > 0 && !b.enabled(t) || !b.inherited.Valid {
 		b.last = t.Number
@@ -157,48 +175,6 @@ func (b *instance) admit(t *Tick) bool {
 	}
 	b.last = t.Number
 	return true
-}
-
-// inherit works out the event that the block's outputs start from.
-func (b *instance) inherit(t *Tick) {
-	e := &b.inherited
-	*e = Event{Tick: t.Number, Source: t.Time, Quality: Good, Valid: true, loop: b.loop}
-	for _, in := range b.inherits {
-		if b.loop != 0 {
-			b.inheritInLoop(*in)
-			continue
-		}
-		e.Source = min(e.Source, in.Source)
-		if !in.flawless() && in.worseThan(e) {
-			e.takeQuality(in)
-		}
-	}
-	for i := range b.constants {
-		if c := &b.constants[i]; c.inherited {
-			ageless := *c.event
-			ageless.Source = t.Time
-			b.inheritInLoop(ageless)
-		}
-	}
-}
-
-func (b *instance) inheritInLoop(in Event) {
-	b.dropEchoes(&in)
-	b.inherited = b.inherited.Worst(in)
-}
-
-// dropEchoes removes from an event what has been through this block before.
-// Without that, age would grow and bad quality circle in a loop for ever.
-func (b *instance) dropEchoes(e *Event) {
-	if e.loop != b.loop {
-		e.loop, e.qualityPath, e.sourcePath = b.loop, 0, 0
-	}
-	if e.qualityPath&b.bit != 0 {
-		e.Valid, e.Quality, e.Origin, e.qualityPath = true, Good, 0, 0
-	}
-	if e.sourcePath&b.bit != 0 {
-		e.Source, e.sourcePath = b.domain.tick.Time, 0
-	}
 }
 
 func (b *instance) enabled(t *Tick) bool {
@@ -244,7 +220,7 @@ func (b *instance) start(t *Tick) bool {
 
 func (b *instance) stop(t *Tick) {
 	if b.started && b.hooks.off != nil {
-		*b.domain.running = int64(b.slot) + 1
+		b.enter(t)
 		b.hooks.off.Off(*t)
 	}
 	b.started = false
@@ -254,47 +230,11 @@ func (b *instance) commit(t *Tick) {
 	if b.hooks.commit == nil {
 		return
 	}
-	*b.domain.running = int64(b.slot) + 1
+	b.enter(t)
 	if err := b.hooks.commit.Commit(*t); err != nil {
 		b.fail(t, err)
 	}
 	b.finish()
-}
-
-// finish checks and seals the outputs that were written.
-func (b *instance) finish() {
-	for i := range b.outputs {
-		o := &b.outputs[i]
-		if !o.written {
-			continue
-		}
-		o.written, o.waiting = false, b.mixed
-		e := o.event
-		if b.loop != 0 {
-			b.dropEchoes(e)
-		}
-		if o.kind == Float {
-			values := unsafe.Slice((*float64)(o.data), o.size)
-			for j, v := range values {
-				if v-v != 0 {
-					values[j] = 0
-					if e.Valid {
-						e.invalidate(o.id)
-					}
-				}
-			}
-		}
-		if b.actuator && b.failed {
-			e.invalidate(o.id)
-		}
-		e.loop, e.qualityPath, e.sourcePath = b.loop, e.qualityPath|b.bit, e.sourcePath|b.bit
-	}
-}
-
-func (b *instance) invalidate() {
-	for i := range b.outputs {
-		b.outputs[i].write().invalidate(b.outputs[i].id)
-	}
 }
 
 // publish shows the outputs that a mixed block wrote in an earlier tick.
@@ -313,7 +253,7 @@ func (b *instance) prime(t *Tick) {
 	if b.started || b.failed || len(b.enables)+len(b.constants) > 0 {
 		return
 	}
-	*b.domain.running = int64(b.slot) + 1
+	b.enter(t)
 	b.inherited = Event{Tick: t.Number, Source: t.Time, Quality: Good, Valid: true}
 	t.Elapsed = b.divisor
 	b.start(t)

@@ -58,6 +58,14 @@ func (m *model) clone() *model {
 
 func (d *definition) domainName(i int) string { return d.spec.Domains[i].Name }
 
+// nodeAt returns nil for a slot that is free.
+func (m *model) nodeAt(slot int) *node {
+	if slot >= len(m.nodes) {
+		return nil
+	}
+	return m.nodes[slot]
+}
+
 // all yields the nodes in the order of their slots.
 func (m *model) all() iter.Seq[*node] {
 	return func(yield func(*node) bool) {

@@ -17,6 +17,7 @@ type In[T Value] struct{ inPort }
 type inPort struct {
 	event *Event
 	data  unsafe.Pointer
+	owner *instance
 	size  int32
 	id    SignalID
 }
@@ -34,8 +35,15 @@ func (in In[T]) Len() int { return int(in.size) }
 // Valid reports whether there is a value.
 func (in In[T]) Valid() bool { return in.event.Valid }
 
-// Event returns the tick, quality, source time and origin of the value.
-func (in In[T]) Event() Event { return *in.event }
+// Event returns the tick, quality, source time and origin of the value. In a
+// feedback loop, it leaves out age and loss of quality that came from this block.
+func (in In[T]) Event() Event {
+	e := *in.event
+	if in.owner != nil {
+		in.owner.dropEchoes(&e, e.Valid)
+	}
+	return e
+}
 
 // Connected is false for an optional input that is bound to no signal.
 func (in In[T]) Connected() bool { return in.id != 0 }
@@ -74,7 +82,7 @@ func (p *outPort) values(e *Event) []uint64 {
 func (p *outPort) write() *Event {
 	if !p.written {
 		p.written = true
-		*p.event = *p.inherited
+		p.event.set(p.inherited)
 	}
 	return p.event
 }

@@ -171,7 +171,7 @@ func sameFrame(a, b domains.Frame) bool {
 	})
 }
 
-// In any web of sums and delays, each signal must settle on the worst quality
+// In any web of joins and delays, each signal must settle on the worst quality
 // among the sources that can reach it, and recover when they do.
 func TestQualityInRandomLoopsSettlesOnTheWorstSourceUpstream(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
@@ -185,8 +185,8 @@ func TestQualityInRandomLoopsSettlesOnTheWorstSourceUpstream(t *testing.T) {
 			for _, j := range reads[i] {
 				inputs = append(inputs, fmt.Sprint(map[bool]string{true: "s", false: "d"}[j < i], j, ".out"))
 			}
-			r.float(inputs[0], 1)
-			r.block(fmt.Sprint("s", i), "sum", m{"in": inputs}, m{"weights": 0.2})
+			r.float(inputs[0], 1).Age = 50 * ms
+			r.block(fmt.Sprint("s", i), rapid.SampledFrom(names{"sum", "weighted_join"}).Draw(rt, "type"), m{"in": inputs}, m{"weights": 0.2})
 			r.block(fmt.Sprint("d", i), "delay", m{"in": signals[i]}, nil)
 		}
 		n := r.start(t)
@@ -209,7 +209,7 @@ func TestQualityInRandomLoopsSettlesOnTheWorstSourceUpstream(t *testing.T) {
 				n.Run(ms)
 				samples, _ := n.Snapshot(signals...)
 				for i, s := range samples {
-					if age := n.Clock.Now() - s.Source; s.Quality != want[i] || s.Valid != (want[i] > 0) || age > time.Duration(size+1)*ms {
+					if age := n.Clock.Now() - s.Source; s.Quality != want[i] || s.Valid != (want[i] > 0) || age <= 50*ms || age > time.Duration(size+51)*ms {
 						rt.Fatalf("age %v, %+v; want quality %v", age, s, want[i])
 					}
 				}

@@ -151,6 +151,7 @@ type section struct {
 	guards   []guarded
 
 	off, on    []int
+	hold       []int
 	params     []uint64 // slot, parameter index and nested value, repeated
 	reschedule bool
 	schedule   []scheduled
@@ -170,7 +171,7 @@ type scheduled struct {
 func (s *section) alters() bool { return s.reschedule || len(s.params)+len(s.clear) > 0 }
 
 func (s *section) empty() bool {
-	return !s.alters() && len(s.fresh)+len(s.created)+len(s.require)+len(s.healthy)+len(s.guards)+len(s.taps) == 0
+	return !s.alters() && len(s.fresh)+len(s.created)+len(s.require)+len(s.healthy)+len(s.guards)+len(s.hold)+len(s.taps) == 0
 }
 
 func flag(b bool) int {
@@ -182,7 +183,7 @@ func flag(b bool) int {
 
 func (s *section) encode(w *wire.Writer) {
 	w.Ints(s.used, flag(s.reschedule))
-	for _, slots := range [][]int{s.created, s.clear, s.healthy, s.rehearse, s.off, s.on} {
+	for _, slots := range [][]int{s.created, s.clear, s.healthy, s.rehearse, s.off, s.on, s.hold} {
 		wire.Put(w, slots)
 	}
 	wire.Put(w, s.fresh)
@@ -195,7 +196,7 @@ func (s *section) encode(w *wire.Writer) {
 
 func (s *section) decode(r *wire.Reader) {
 	s.used, s.reschedule = r.Int(), r.Int() != 0
-	for _, slots := range [...]*[]int{&s.created, &s.clear, &s.healthy, &s.rehearse, &s.off, &s.on} {
+	for _, slots := range [...]*[]int{&s.created, &s.clear, &s.healthy, &s.rehearse, &s.off, &s.on, &s.hold} {
 		*slots = wire.Get[int](r)
 	}
 	s.fresh, s.require = wire.Get[location](r), wire.Get[location](r)

@@ -30,9 +30,9 @@ type receiver struct {
 func (r *receiver) Init(setup *Setup) error {
 	r.from = setup.peer.(*sender)
 	n := len(r.from.sample)
-	r.held, r.incoming = makeWords(setup, n), makeWords(setup, n)
+	r.held, r.incoming = lease(setup.words, n), lease(setup.words, n)
 	if r.interpolates() {
-		words := makeWords(setup, n*int(unsafe.Sizeof(spline.Segment{})/8))
+		words := lease(setup.words, n*int(unsafe.Sizeof(spline.Segment{})/8))
 		r.segments = unsafe.Slice((*spline.Segment)(unsafe.Pointer(&words[0])), n)
 	}
 	return nil

@@ -123,6 +123,7 @@ type blockType struct {
 	TypeInfo
 	structType reflect.Type
 	state      stateLayout
+	symbols    []string // of sizes
 }
 
 var registry = struct {

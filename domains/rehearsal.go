@@ -24,7 +24,14 @@ func (d *domain) rehearse(t Tick, objection *reply) {
 			objection.text.set("the blocks up to it have too much state to rehearse; guard a signal nearer to the change")
 			return
 		}
-		if b.rehearse(&d.tick); d.rehearsalError != nil {
+		if !b.on {
+			b.switchOn()
+		}
+		b.rehearsing = true
+	}
+	d.setParams(true)
+	for _, slot := range d.section.rehearse {
+		if d.core.slots[slot].rehearse(&d.tick); d.rehearsalError != nil {
 			objection.blame(slot, "it failed in the rehearsal: ", d.rehearsalError.Error())
 			return
 		}
@@ -92,14 +99,9 @@ func (b *instance) saveParam(info *ParamInfo) bool {
 }
 
 func (b *instance) rehearse(t *Tick) {
-	*b.domain.running = int64(b.slot) + 1
-	if b.on && b.failed {
+	if b.enter(t); b.failed {
 		return
 	}
-	if !b.on {
-		b.switchOn()
-	}
-	b.domain.setParams(b)
 	if b.mixed {
 		b.prime(t)
 	}

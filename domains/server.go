@@ -218,13 +218,10 @@ func (s *Server) lock() {
 
 // nodeAt returns the block in a slot, which a change under way may have filled.
 func (s *Server) nodeAt(slot int) *node {
-	if slot < len(s.model.nodes) && s.model.nodes[slot] != nil {
-		return s.model.nodes[slot]
+	if n := s.model.nodeAt(slot); n != nil || s.pending == nil {
+		return n
 	}
-	if s.pending != nil && slot < len(s.pending.nodes) {
-		return s.pending.nodes[slot]
-	}
-	return nil
+	return s.pending.nodeAt(slot)
 }
 
 // Running names the blocks that were in one of their methods when the core

@@ -25,7 +25,9 @@ func describeType(name string, info Info, st reflect.Type) (*blockType, error) {
 		return nil, errors.New("only an actuator can have a Commit method; set Info.Role")
 	}
 	t := &blockType{TypeInfo: TypeInfo{Name: name, Info: info}, structType: st, state: layoutOf(st)}
-	return t, t.addFields(st, nil, 0, map[string]bool{})
+	err := t.addFields(st, nil, 0, map[string]bool{})
+	t.symbols = t.findSymbols()
+	return t, err
 }
 
 func (t *blockType) addFields(st reflect.Type, index []int, offset uintptr, taken map[string]bool) error {

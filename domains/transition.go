@@ -77,16 +77,14 @@ type sender struct {
 	seeded []bool    // by lane
 }
 
-func makeWords(s *Setup, n int) []uint64 { return lease(s.words, n) }
-
 func (s *sender) Init(setup *Setup) error {
 	s.period, s.offsets = setup.Period, Make[int64](setup, len(s.In)+1)
 	for i, in := range s.In {
 		words := (s.width(i)*in.Len()+7)/8 + in.Len()*flag(s.Velocity[i].Connected())
 		s.offsets[i+1] = s.offsets[i] + int64(eventWords+words)
 	}
-	s.sample = makeWords(setup, int(s.offsets[len(s.In)]))
-	s.channel.Init(makeWords(setup, handoff.Slots*len(s.sample)))
+	s.sample = lease(setup.words, int(s.offsets[len(s.In)]))
+	s.channel.Init(lease(setup.words, handoff.Slots*len(s.sample)))
 	if s.Kind == string(Decimate) {
 		s.filter = biquad.Butterworth(s.Cutoff, s.period.Seconds())
 		s.states, s.seeded = Make[float64](setup, biquad.StateLen*len(s.sample)), Make[bool](setup, len(s.In))
