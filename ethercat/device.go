@@ -37,6 +37,7 @@ type device struct {
 
 	// identify fills these in.
 	problem             error // why it could not
+	identified          time.Duration
 	sii                 *sii.Device
 	alias, idSwitch     uint16
 	features            uint16
@@ -106,12 +107,12 @@ func (d *device) identify(t *task, wantSwitch bool) error {
 	if err := d.reset(t, stopTimeout); errors.Is(err, esc.ErrAbsent) || errors.Is(err, esc.ErrSilent) {
 		return err
 	}
-	systemTime := d.Read(esc.SystemTime, 4)
-	if err := d.Offer(t, d.Write(esc.AliasControl, 0), d.Write(esc.ErrorCounters, make([]byte, esc.ErrorCountersSize)...), systemTime); err != nil {
+	systemTime, receiveTime := d.Read(esc.SystemTime, 4), d.Read(esc.ReceiveTime, 4)
+	if err := d.Offer(t, d.Write(esc.AliasControl, 0), d.Write(esc.ErrorCounters, make([]byte, esc.ErrorCountersSize)...), systemTime, receiveTime); err != nil {
 		return err
 	}
 	// Some controllers that claim DC have only the port times.
-	if d.features&esc.FeatureDC != 0 && systemTime.WorkingCounter == 1 {
+	if d.features&esc.FeatureDC != 0 && answeredOnce([]*datagram{systemTime, receiveTime}) {
 		d.clockBits = 32 + 32*int(flag(d.features&esc.FeatureDC64 != 0))
 	}
 	d.eeprom.Forget()
@@ -119,7 +120,7 @@ func (d *device) identify(t *task, wantSwitch bool) error {
 	if err != nil {
 		return err
 	}
-	d.sii = description
+	d.sii, d.warnings = description, nil
 	switch {
 	case d.sii.Blank:
 		d.warn("its EEPROM is blank: write an image, or give its ESI file")

@@ -5,13 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/sinew-rt/sinew/ethercat/internal/esc"
 	"github.com/sinew-rt/sinew/ethercat/internal/frame"
 	"github.com/sinew-rt/sinew/ethercat/internal/topology"
 )
 
-const firstStation = 0x1001
+const (
+	firstStation = 0x1001
+	// doubtInterval is how often unclaimed devices are read again while a required slave is missing.
+	doubtInterval = 2 * time.Second
+)
 
 var errChanging = errors.New("the slaves on the wire keep changing: look for a loose cable or an unsteady supply")
 
@@ -65,11 +70,16 @@ func (m *Master) findDevices(t *task) error {
 		return err
 	}
 
-	unknown := slices.DeleteFunc(slices.Clone(devices), func(d *device) bool { return d.problem == nil })
+	// A device that did not fit may have been misread, or read while it was booting.
+	doubt := m.running && slices.ContainsFunc(m.slaves, func(s *slave) bool { return s.device == nil && !s.config.Optional })
+	unknown := slices.DeleteFunc(slices.Clone(devices), func(d *device) bool {
+		return d.problem == nil && (!doubt || d.slave != nil || t.Now()-d.identified < doubtInterval || !d.turn.Free())
+	})
 	wantSwitch := slices.ContainsFunc(m.config.Slaves, func(s SlaveConfig) bool { return s.AliasFromSwitch })
 	t.Each(len(unknown), func(t *task, i int) {
 		if d := unknown[i]; d.turn.Acquire(t) == nil {
 			d.problem = d.identify(t, wantSwitch)
+			d.identified = t.Now()
 			d.turn.Release()
 		}
 	})
