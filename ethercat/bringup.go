@@ -59,14 +59,24 @@ func (s *slave) timeout(to State) time.Duration {
 	return max(DefaultStateTimeout, map[State]time.Duration{Init: vendor.BackToInit, PreOp: vendor.PreOp, SafeOp: vendor.SafeOpOp, Op: vendor.SafeOpOp}[to])
 }
 
-// bringUp takes a slave to OP from whatever state, replaying its whole configuration.
-func (m *Master) bringUp(t *task, s *slave) error {
+// bringUp takes a slave to OP from whatever state, replaying its whole configuration. With doubt it first reads
+// the slave's description again, in case that is why it keeps failing.
+func (m *Master) bringUp(t *task, s *slave, doubt bool) error {
 	d := s.device
 	if err := d.turn.Acquire(t); err != nil {
 		return err
 	}
 	defer d.turn.Release()
 	s.phases.restart(t)
+	if before := d.identity(); doubt {
+		err := d.identify(t, false)
+		if d.identity() != before {
+			d.Gone = true
+			return fmt.Errorf("was %v, and now reads as %v", before, d.identity())
+		} else if err != nil {
+			return err
+		}
+	}
 	values := outputValues{}
 	for _, step := range []struct {
 		phase string
@@ -185,7 +195,10 @@ func (m *Master) setWatchdog(t *task, s *slave) error {
 	}
 	divider, ticks := esc.U16(watchdogDivider), esc.U16(uint16((m.config.watchdog()+watchdogTick-1)/watchdogTick))
 	gotDivider, gotTicks := d.Read(esc.WatchdogDivider, 2), d.Read(esc.WatchdogTime, 2)
-	err := d.Offer(t, d.Write(esc.WatchdogDivider, divider...), d.Write(esc.WatchdogTime, ticks...), gotDivider, gotTicks)
+	if err := d.Offer(t, d.Write(esc.WatchdogDivider, divider...), d.Write(esc.WatchdogTime, ticks...)); err != nil {
+		return err
+	}
+	err := d.Offer(t, gotDivider, gotTicks)
 	if err == nil && (!slices.Equal(gotDivider.Data, divider) || !slices.Equal(gotTicks.Data, ticks)) {
 		kept := time.Duration(int(le.Uint16(gotDivider.Data))+2) * 40 * time.Duration(le.Uint16(gotTicks.Data))
 		d.warn("it keeps a watchdog of %v instead of %v", kept, m.config.watchdog())

@@ -74,9 +74,7 @@ func TestDriveStuckInSafeOpIsExplained(t *testing.T) {
 		r := newRig(t, quirky(sim.Quirks{OpDelay: time.Hour}))
 		r.config.Slaves[0].Name, r.config.Slaves[0].StateTimeout = "joint elbow", 300*time.Millisecond
 		r.start().awaitReason(`joint elbow (slave 0, "`, "still in SAFE-OP after 300ms")
-		ctx, cancel := context.WithCancel(context.Background())
-		cancel()
-		wantError(t, r.master.WaitOperational(ctx), "still in SAFE-OP")
+		wantError(t, r.master.WaitOperational(expired()), "still in SAFE-OP")
 	})
 }
 
@@ -296,4 +294,23 @@ func TestSameRepliesGiveTheSameFrames(t *testing.T) {
 	if len(sums) != 1 {
 		t.Errorf("five runs put %d different sequences on the wire", len(sums))
 	}
+}
+
+func TestBusStartsAtAnyPeriodAndSize(t *testing.T) {
+	for period, n := range map[time.Duration]int{50 * time.Microsecond: 3, 100 * time.Microsecond: 7, 2 * time.Millisecond: 150, 100 * time.Millisecond: 2} {
+		bubble(t, period.String(), func(t *testing.T) {
+			r := newRig(t, drives(n)...).withDC()
+			r.config.Period = period
+			r.start().until("OP", 2000*period, func() bool { return r.master.WaitOperational(expired()) == nil })
+			r.wantNoTrouble()
+			r.wantDriveData(n-1, n-1)
+			r.oneFramePerPulse(50*period, 0, n-1)
+		})
+	}
+}
+
+func expired() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
 }

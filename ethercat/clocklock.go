@@ -15,6 +15,8 @@ const (
 	maxErrorShare = 1.0 / 32
 	// maxDrift is well beyond two crystals and an NTP slew.
 	maxDrift = 1500e-6
+	// The lock holds while more of the recent frames are within a quarter period of their time than not.
+	lockScore = 8
 	// The slaves' loops settle by the number of times they get, so they get extra ones at first.
 	burstFrames        = 15
 	burstFramesRunning = 2
@@ -22,8 +24,8 @@ const (
 
 // clockLock locks the ticks to the reference slave's clock, in frequency and phase.
 //
-// The first reading fixes the phase at which frames are to pass the reference, and the Master places SYNC0
-// relative to that. So there is no pull-in, and the lock is the same at every start.
+// The first readings that agree fix the phase at which frames are to pass the reference, and the Master places
+// SYNC0 relative to that. So there is no pull-in, and the margin is the same at every start.
 type clockLock struct {
 	period  time.Duration
 	mode    clockMode
@@ -35,6 +37,8 @@ type clockLock struct {
 	now    time.Duration
 	time   int64 // the reference's at this cycle's frame: predicted, then read. Always 64 bits.
 	origin int64
+	fixed  bool    // the origin has been confirmed
+	score  int     // from 0 to twice lockScore
 	drift  float64 // nanoseconds per cycle by which the reference runs ahead of the host
 	owed   float64 // correction below a nanosecond
 
@@ -60,7 +64,7 @@ func (c *clockLock) configure(w *words) bool {
 	}
 	c.mode, c.station, c.size, c.link = mode, station, size, -1
 	if mode == clockOff {
-		c.valid, c.drift, c.samples = false, 0, 0
+		c.valid, c.fixed, c.score, c.drift, c.samples = false, false, 0, 0, 0
 	}
 	return true
 }
@@ -103,6 +107,11 @@ func (c *clockLock) observe(data []byte, count int, path uint8) {
 		c.valid, c.origin = true, c.time
 	}
 	c.error = (time.Duration(c.time-c.origin)%c.period+c.period*3/2)%c.period - c.period/2
+	if !c.fixed && (c.error < -c.period/16 || c.score == 0) {
+		c.origin, c.error, c.score = c.time, 0, 0 // the reading that set it was a late one
+	}
+	c.score = min(max(c.score+2*int(flag(c.error.Abs() <= c.period/4))-1, 0), 2*lockScore)
+	c.fixed = c.fixed || c.score >= lockScore
 	if c.samples++; c.samples == 1 {
 		c.early, c.late = c.error, c.error
 	}
@@ -135,6 +144,7 @@ func (c *clockLock) correction() time.Duration {
 func (c *clockLock) describe(r *report) {
 	r.clockValid, r.clockTime, r.clockOrigin = flag(c.valid), c.time+int64(r.now-c.now), c.origin
 	r.clockSamples, r.early, r.late = int64(c.samples), c.early, c.late
+	r.clockLocked = flag(c.score >= lockScore)
 	r.clockDriftPPB = int64(c.drift / float64(c.period) * 1e9)
 }
 

@@ -160,7 +160,7 @@ func (m *Master) settleClock(t *task, d *device) error {
 		if d != m.clocks.reference {
 			d.clock.deviation = deviation(difference.Data)
 		}
-		if d.clock.deviation.Abs() > tolerance || m.report.clockValid == 0 || m.clocks.reference == nil {
+		if d.clock.deviation.Abs() > tolerance || m.report.clockLocked == 0 || m.clocks.reference == nil {
 			steadySince = t.Now()
 		}
 		return t.Now()-steadySince >= max(settleTime, 4*m.config.Period), err
@@ -170,6 +170,8 @@ func (m *Master) settleClock(t *task, d *device) error {
 		return err
 	case m.report.clockValid == 0 || m.clocks.reference == nil:
 		return errors.New("the reference clock is not read within the receive timeout: check the interface's interrupt coalescing, or allow more time")
+	case m.report.clockLocked == 0:
+		return errors.New("the cycle does not lock to the reference clock: most frames are more than a quarter period off: give it real-time priority, or a longer period")
 	}
 	return fmt.Errorf("its clock is %v from the reference after %v, and the tolerance is %v: look for lost frames, or widen the tolerance",
 		d.clock.deviation, timeout, tolerance)
@@ -260,20 +262,19 @@ func (m *Master) startSync(t *task, s *slave) error {
 	}
 	grid := int64(max(set.cycle, m.config.Period))
 	// A start that has passed by the time it is activated fires only when the clock wraps.
-	for lead := syncLead + 4*m.config.Period; lead < 8*time.Second; lead *= 4 {
+	for lead := syncLead + 8*m.config.Period; lead < 8*(time.Second+8*m.config.Period); lead *= 4 {
 		origin := m.report.clockOrigin
 		start := origin + (m.report.clockTime+int64(lead)-origin+grid)/grid*grid + int64(set.shift)
-		writes := []*datagram{
-			d.Write(esc.SyncActivate, 0),
-			d.Write(esc.SyncCycles, le.AppendUint32(esc.U32(uint32(set.cycle)), uint32(set.sync1))...),
-			d.Write(esc.SyncStart, esc.U64(uint64(start))...),
-			d.Write(esc.SyncActivate, byte(set.activate>>8)),
-		}
+		off := []*datagram{d.Write(esc.SyncActivate, 0)}
 		if !s.config.Sync.SkipAssign {
-			writes = slices.Insert(writes, 0, d.Write(esc.SyncAssign, byte(set.activate)))
+			off = append(off, d.Write(esc.SyncAssign, byte(set.activate)))
 		}
-		if err := d.Do(t, writes...); err != nil {
-			return err
+		cycles := le.AppendUint32(esc.U32(uint32(set.cycle)), uint32(set.sync1))
+		times := []*datagram{d.Write(esc.SyncCycles, cycles...), d.Write(esc.SyncStart, esc.U64(uint64(start))...)}
+		for _, writes := range [][]*datagram{off, times, {d.Write(esc.SyncActivate, byte(set.activate>>8))}} {
+			if err := d.Do(t, writes...); err != nil {
+				return err
+			}
 		}
 		if left := time.Duration(start - m.report.clockTime); left > 2*m.config.Period {
 			s.syncShift = set.shift

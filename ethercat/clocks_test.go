@@ -240,3 +240,24 @@ func TestDelaysAreMeasuredThroughJunctionsAndSlavesWithoutClocks(t *testing.T) {
 		}
 	})
 }
+
+func TestLateFirstFrameDoesNotSetThePhase(t *testing.T) {
+	for _, late := range []time.Duration{200 * time.Microsecond, 490 * time.Microsecond, 700 * time.Microsecond} {
+		bubble(t, late.String(), func(t *testing.T) {
+			r := newRig(t, clocked(sim.Clock64, 0, 0)).withDC()
+			frames := 0
+			r.late = func() time.Duration {
+				if r.status().Clock.Reference == 0 {
+					if frames++; frames <= 2 {
+						return late
+					}
+				}
+				return 0
+			}
+			r.upAtOnce().oneFramePerPulse(5*time.Millisecond, 0)
+			if margin := r.bus.Slave(0).Status().Margin; (margin - 500*time.Microsecond).Abs() > 20*time.Microsecond {
+				t.Errorf("the frame comes %v before SYNC0", margin)
+			}
+		})
+	}
+}

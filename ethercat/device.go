@@ -45,16 +45,17 @@ type device struct {
 	clockBits           int  // of its system time; 0 without one
 	emulated            bool // it has no firmware: AL status mirrors AL control
 
-	state    State
-	failed   bool // the error flag
-	code     ALCode
-	box      *mailbox.Mailbox
-	coe      *coe.Client
-	warnings []string
-	clock    deviceClock
-	counters [esc.ErrorCountersSize]byte // as last read
-	errors   [4]PortErrors
-	counting lockstep.Lock
+	state       State
+	failed      bool // the error flag
+	code        ALCode
+	mailboxOpen bool
+	box         *mailbox.Mailbox
+	coe         *coe.Client
+	warnings    []string
+	clock       deviceClock
+	counters    [esc.ErrorCountersSize]byte // as last read
+	errors      [4]PortErrors
+	counting    lockstep.Lock
 }
 
 func newDevice(station uint16) *device {
@@ -224,22 +225,31 @@ func (d *device) enter(t *task, want State, timeout time.Duration) error {
 func (d *device) reset(t *task, timeout time.Duration) error {
 	err := d.readState(t)
 	if err == nil && (d.state != Init || d.failed) {
-		err = d.enter(t, Init, timeout)
+		if d.state == Init {
+			timeout = min(timeout, stopTimeout)
+		}
+		// An error that will not go, such as missing firmware, must not bar the way to BOOT.
+		if err = d.enter(t, Init, timeout); errors.As(err, new(*StateError)) && d.state == Init {
+			err = nil
+		}
 	}
-	d.box, d.coe = nil, nil
+	d.mailboxOpen = false
 	var clearing []*datagram
 	if d.fmmus > 0 {
 		clearing = append(clearing, d.Write(esc.FMMUs, make([]byte, d.fmmus*esc.FMMUSize)...))
 	}
-	if d.syncManagers > 0 {
-		// An active sync manager's settings are locked, so the first write may only switch it off.
-		zeros := make([]byte, d.syncManagers*esc.SyncManagerSize)
-		clearing = append(clearing, d.Write(esc.SyncManagers, zeros...), d.Write(esc.SyncManagers, zeros...))
-	}
 	if d.features&esc.FeatureDC != 0 {
 		clearing = append(clearing, d.Write(esc.SyncActivate, 0))
 	}
-	return cmp.Or(err, d.Offer(t, clearing...))
+	if d.syncManagers == 0 {
+		return cmp.Or(err, d.Offer(t, clearing...))
+	}
+	// An active sync manager's settings are locked, so the first write may only switch it off.
+	zeros := d.Write(esc.SyncManagers, make([]byte, d.syncManagers*esc.SyncManagerSize)...)
+	if failure := d.Offer(t, append(clearing, zeros)...); failure != nil {
+		return cmp.Or(err, failure)
+	}
+	return cmp.Or(err, d.Offer(t, zeros))
 }
 
 // mailboxLayout prefers the EEPROM's header, and falls back on the sync manager list.
@@ -258,6 +268,7 @@ func (d *device) mailboxLayout(state State) sii.Mailbox {
 // open takes the slave from INIT to PRE-OP or BOOT, with its mailbox ready.
 func (m *Master) open(t *task, d *device, state State, timeout time.Duration) error {
 	layout := d.mailboxLayout(state)
+	d.box, d.coe = nil, nil
 	setup := []*datagram{d.Write(esc.EEPROMOwner, 1)}
 	if layout.Present() {
 		setup = append(setup, d.SetSyncManager(0, layout.OutStart, layout.OutSize, esc.SMMailboxOut, true),
@@ -283,6 +294,7 @@ func (m *Master) open(t *task, d *device, state State, timeout time.Duration) er
 			OnEmergency:    func(e coe.Emergency) { m.noteEmergency(d, e) },
 		})
 	}
+	d.mailboxOpen = true
 	return d.box.Reset(t.Context())
 }
 

@@ -103,6 +103,9 @@ func (x *Exchange) Cycle(now time.Duration) (correction time.Duration) {
 	if x.awaited == 0 {
 		x.report.roundTrip = max(x.report.roundTrip, time.Since(x.began))
 	}
+	if x.report.linkError != 0 {
+		x.receive(0) // a reply shows the link that it works again
+	}
 	if x.running > 0 {
 		timeout = 0 // the inputs are in: nothing else is worth waiting for
 	}

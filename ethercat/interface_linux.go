@@ -13,10 +13,9 @@ import (
 
 const (
 	networkOrderEtherType = 0xA488
-	// An interface is examined after this many frames without a reply, and at most once in probeInterval.
-	unansweredBeforeProbe = 4
-	probeInterval         = 50 * time.Millisecond
-	lockPrefix            = "\x00sinew-ethercat-master-"
+	// probeInterval is how often an interface is examined while nothing arrives on it.
+	probeInterval = 50 * time.Millisecond
+	lockPrefix    = "\x00sinew-ethercat-master-"
 )
 
 // OpenInterface opens a network interface for a master. It needs CAP_NET_RAW, and fails with ErrInterfaceBusy
@@ -65,15 +64,15 @@ func openInterface(name string, master bool) (*Socket, error) {
 
 // nic ties a packet socket to the interface of a given name, whenever that appears. It never allocates.
 type nic struct {
-	fd         uintptr
-	name       [unix.IFNAMSIZ]byte
-	exclusive  bool
-	index      int32 // of the bound interface, or 0
-	lock       uintptr
-	locked     bool
-	problem    error
-	probed     time.Time
-	unanswered atomic.Uint32
+	fd        uintptr
+	name      [unix.IFNAMSIZ]byte
+	exclusive bool
+	index     int32 // of the bound interface, or 0
+	lock      uintptr
+	locked    bool
+	problem   error
+	probed    time.Time
+	heard     atomic.Bool // a frame has arrived since then
 }
 
 type interfaceRequest struct {
@@ -84,23 +83,28 @@ type interfaceRequest struct {
 
 // beforeSend reports whether a frame may go out, and what is wrong with the interface.
 func (n *nic) beforeSend() (send bool, problem error) {
-	unanswered := n.unanswered.Add(1)
-	if (unanswered > unansweredBeforeProbe || n.problem != nil) && time.Since(n.probed) >= probeInterval {
-		_ = n.attach()
-	}
-	if n.problem == ErrNoCarrier { //nolint:errorlint // a fixed value
-		// The kernel reports a returning carrier up to a second late, so keep trying: a reply proves it.
-		if unanswered <= unansweredBeforeProbe {
-			return true, nil
+	heard := n.heard.Load()
+	if time.Since(n.probed) >= probeInterval {
+		if n.heard.Store(false); heard {
+			n.probed = time.Now()
+		} else {
+			_ = n.attach()
 		}
-		return true, n.problem
 	}
-	return n.problem == nil, n.problem
+	if n.problem != ErrNoCarrier { //nolint:errorlint // a fixed value
+		return n.problem == nil, n.problem
+	}
+	// The kernel reports a returning carrier up to a second late, so keep sending: a reply proves it.
+	if heard {
+		n.problem = nil
+	}
+	return true, n.problem
 }
 
 // attach binds the socket if it has to, and finds out what is wrong with the interface.
 func (n *nic) attach() error {
 	n.probed = time.Now()
+	n.heard.Store(false)
 	n.problem = n.examine()
 	return n.problem
 }

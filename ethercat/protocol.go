@@ -59,6 +59,7 @@ type report struct {
 
 	cycles, framesLost, staleFrames, counterErrors, tapDropped int64
 
+	clockLocked   int64
 	clockValid    int64
 	clockTime     int64         // the reference's system time at now
 	clockOrigin   int64         // frames are meant to pass the reference at this time plus whole periods
@@ -67,12 +68,12 @@ type report struct {
 	clockSamples  int64
 }
 
-func (r *report) fields() [22]*int64 {
+func (r *report) fields() [23]*int64 {
 	d := func(p *time.Duration) *int64 { return (*int64)(p) }
 	return [...]*int64{
 		&r.round, d(&r.now), &r.room, &r.linkError, &r.paths, d(&r.silence), &r.responding, &r.alarms, d(&r.wireTime),
 		d(&r.roundTrip), &r.cycles, &r.framesLost, &r.staleFrames, &r.counterErrors, &r.tapDropped, &r.clockValid,
-		&r.clockTime, &r.clockOrigin, d(&r.early), d(&r.late), &r.clockDriftPPB, &r.clockSamples,
+		&r.clockTime, &r.clockOrigin, d(&r.early), d(&r.late), &r.clockDriftPPB, &r.clockSamples, &r.clockLocked,
 	}
 }
 

@@ -107,7 +107,7 @@ func (s *Socket) Receive(buf []byte, timeout time.Duration) (int, error) {
 			switch {
 			case errno == 0 && n > 0:
 				if s.nic != nil {
-					s.nic.unanswered.Store(0)
+					s.nic.heard.Store(true)
 				}
 				return int(n), nil
 			case errno == 0 || errno == unix.ECONNRESET:

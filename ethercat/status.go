@@ -120,7 +120,7 @@ func (m *Master) Status() Status {
 		WireTime: r.wireTime, RoundTrip: c.worstRoundTrip,
 	}
 	if c.reference != nil {
-		status.Clock.Locked, status.Clock.Reference = r.clockValid != 0, c.reference.position
+		status.Clock.Locked, status.Clock.Reference = r.clockLocked != 0, c.reference.position
 	}
 	if !m.operational {
 		status.State = SafeOp

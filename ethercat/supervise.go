@@ -29,7 +29,7 @@ func (m *Master) tendSlave(t *task, s *slave) {
 	for t.Until(lockstep.Forever, func() bool { return s.device != nil }) && t.Err() == nil {
 		d := s.device
 		t.Background = false
-		err := m.bringUp(t, s)
+		err := m.bringUp(t, s, backoff >= maxBackoff/2)
 		t.Background = true
 		if err == nil {
 			since := t.Now()
@@ -87,14 +87,16 @@ func (m *Master) watch(t *task, s *slave) error {
 	}
 	// A slave is given up only when its watchdog would have taken it out of OP anyway.
 	patience := m.config.watchdog()
+	interval := min(watchInterval, patience)
 	for answered, counted := t.Now(), t.Now(); ; {
 		alarms := m.report.alarms
-		t.Until(min(watchInterval, patience), func() bool { return m.report.alarms != alarms || s.stage != stageRunning })
+		// All slaves look at the same instants, and so share their frames.
+		t.Until(interval-(t.Now()%interval+interval)%interval, func() bool { return m.report.alarms != alarms || s.stage != stageRunning })
 		if s.stage != stageRunning {
 			return errTakenOver
 		}
 		var mail []*datagram
-		if d.box != nil {
+		if d.mailboxOpen {
 			mail = append(mail, d.Read(regMailboxInStatus, 1))
 		}
 		err := d.stillInOp(t, mail...)
@@ -105,7 +107,7 @@ func (m *Master) watch(t *task, s *slave) error {
 			return fmt.Errorf("is lost: %w", err)
 		}
 		answered = t.Now()
-		if d.box != nil && mail[0].Data[0]&mailboxFull != 0 && d.turn.TryAcquire() {
+		if len(mail) > 0 && d.mailboxOpen && mail[0].Data[0]&mailboxFull != 0 && d.turn.TryAcquire() {
 			_ = d.box.Poll(t.Context()) // a mailbox in trouble is no reason to stop a drive
 			d.turn.Release()
 		}

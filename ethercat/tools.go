@@ -107,7 +107,7 @@ func onDevice[T any](ctx context.Context, m *Master, position int, job func(*tas
 		if result, err = job(t, d); err != nil {
 			m.surveyed = m.surveyed && !errors.Is(err, esc.ErrAbsent) && !errors.Is(err, mailbox.ErrAbsent)
 			if errors.Is(err, mailbox.ErrWedged) && (d.slave == nil || !d.slave.operational) {
-				d.box = nil // the next use takes it through INIT
+				d.mailboxOpen = false // the next use takes it through INIT
 			}
 			return result, d.blame(err)
 		}
@@ -120,7 +120,7 @@ func (m *Master) needMailbox(t *task, d *device) error {
 	if !d.mailboxLayout(PreOp).Present() {
 		return errors.New("it has no mailbox")
 	}
-	if err := d.readState(t); err != nil || d.box != nil && d.state != Init && d.state != Boot {
+	if err := d.readState(t); err != nil || d.mailboxOpen && d.state != Init && d.state != Boot {
 		return err
 	}
 	if err := d.reset(t, DefaultStateTimeout); err != nil {
@@ -143,6 +143,9 @@ func withCoE[T any](ctx context.Context, m *Master, position int, use func(conte
 		}
 		if err := m.needMailbox(t, d); err != nil {
 			return none, err
+		}
+		if d.coe == nil {
+			return none, errNoCoE
 		}
 		return use(t.Context(), d.coe)
 	})

@@ -15,7 +15,6 @@ type queueWire struct {
 	to, from Queue
 	commands [][]byte // for the next round
 	round    int64
-	report   []byte
 	buf      [MaxMessageSize]byte
 }
 

@@ -62,8 +62,12 @@ func (e *EEPROM) take(t *lockstep.Task) error {
 	if e.owned {
 		return nil
 	}
+	// The first write breaks the firmware's hold.
+	if err := e.Port.Do(t, e.Port.Write(EEPROMOwner, 2)); err != nil {
+		return err
+	}
 	status := e.Port.Read(EEPROMControl, 2)
-	if err := e.Port.Do(t, e.Port.Write(EEPROMOwner, 2), e.Port.Write(EEPROMOwner, 0), status); err != nil {
+	if err := e.Port.Do(t, e.Port.Write(EEPROMOwner, 0), status); err != nil {
 		return err
 	}
 	e.owned = true
@@ -89,9 +93,6 @@ func (e *EEPROM) idle(t *lockstep.Task) ([]byte, error) {
 
 // command runs a read or a write, and returns the bytes that a read yields.
 func (e *EEPROM) command(t *lockstep.Task, command uint16, word int, data []byte) ([]byte, error) {
-	if err := e.take(t); err != nil {
-		return nil, err
-	}
 	var datagrams []*lockstep.Datagram
 	if data != nil {
 		datagrams = append(datagrams, e.Port.Write(EEPROMData, data...))
@@ -99,6 +100,9 @@ func (e *EEPROM) command(t *lockstep.Task, command uint16, word int, data []byte
 	datagrams = append(datagrams, e.Port.Write(EEPROMControl, le.AppendUint32(U16(command), uint32(word))...))
 	problem := ErrNoAck
 	for range eepromTries {
+		if err := e.take(t); err != nil {
+			return nil, err
+		}
 		// A busy controller ignores the command, as when it is the repeat of one whose reply was lost.
 		if err := e.Port.Offer(t, datagrams...); err != nil {
 			return nil, err
@@ -114,13 +118,14 @@ func (e *EEPROM) command(t *lockstep.Task, command uint16, word int, data []byte
 			problem = errors.New("the EEPROM is write-protected")
 		case datagrams[len(datagrams)-1].WorkingCounter != 1 || le.Uint32(registers[2:]) != uint32(word):
 			problem = errors.New("the slave's firmware does not give up the EEPROM")
+			e.owned = false
 		case status&eepromReads8 != 0:
 			return registers[6:14], nil
 		default:
 			return registers[6:10], nil
 		}
 		// An empty command clears the error bits.
-		if err := e.Port.Offer(t, e.Port.Write(EEPROMOwner, 2), e.Port.Write(EEPROMOwner, 0), e.Port.Write(EEPROMControl, 0, 0)); err != nil {
+		if err := e.Port.Offer(t, e.Port.Write(EEPROMControl, 0, 0)); err != nil {
 			return nil, err
 		}
 		if err := t.Sleep(eepromRetryPause); err != nil {

@@ -42,7 +42,8 @@ func Broadcast(register uint16, data ...byte) *lockstep.Datagram {
 	return &lockstep.Datagram{Command: frame.BWR, Address: frame.Station(0, register), Data: data}
 }
 
-// A Port reaches one slave by its station address.
+// A Port reaches one slave by its station address. A register takes a write only at the end of the frame, so
+// datagrams that depend on each other do not belong in one call.
 type Port struct {
 	Station uint16
 	// Gone says that the address is no longer this slave's. Every access fails from then on.
