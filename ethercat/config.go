@@ -98,7 +98,7 @@ type SlaveConfig struct {
 	// Padding is how a remap rounds entries up to 16 bits, for drives that need it.
 	Padding Padding
 	// ZeroOtherOutputs sends zero in mapped outputs that get no value from Entries or PreOp. Without it a slave
-	// with CoE is refused for such an output, because the zero may override a setting such as the torque limit.
+	// with CoE is refused unless such an output is zero already: it may be a setting such as the torque limit.
 	ZeroOtherOutputs bool
 	// NoLRW uses LRD and LWR for a slave that cannot do LRW and does not say so.
 	NoLRW bool

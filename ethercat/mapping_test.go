@@ -172,6 +172,8 @@ func TestEveryMappedOutputNeedsAValue(t *testing.T) {
 			s.RxPDOs, s.ZeroOtherOutputs = []uint16{0x1601, 0x1603}, false
 			if give == nil {
 				r.start().awaitReason("outputs that have no value (0x6072:00)")
+				r.bus.Slave(0).Set(maxTorque, 0, 0)
+				r.awaitOP().wantWarning(0, "0x6072:00", "stay at the zero")
 				return
 			}
 			give(s)
