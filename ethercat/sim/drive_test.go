@@ -326,3 +326,28 @@ func TestPlantCouplesAxesAndFeedsASensor(t *testing.T) {
 	want(t, "the dragged axis's count", r.Axis(1).State().Counts, turn/100*100)
 	want(t, "Fz", int32(le.Uint32(r.image[r.inputs[2]+8:])), -6279)
 }
+
+func TestCallerSetsInputsAndReadsOutputs(t *testing.T) {
+	r := newRig(t, drive(sim.Quirks{}), sim.AnalogInputs(2), sim.AnalogOutputs(2)).op().enable(8)
+	r.Axis(0).SetDigitalInputs(0x00010002)
+	r.Axis(0).SetLoad(0.25)
+	r.Slave(1).Set(0x6010, 1, 1234)
+	copy(r.image[r.outputs[2]+2:], u16(4321))
+	r.cycle(50)
+	want(t, "the digital inputs", le.Uint32(r.image[r.inputs[0]+16:]), 0x00010002)
+	want(t, "the torque against the load", int16(le.Uint16(r.image[r.inputs[0]+10:])), -250)
+	want(t, "the analog input", le.Uint16(r.image[r.inputs[1]+2:]), 1234)
+	output, _ := r.Slave(2).Get(0x7010, 1)
+	want(t, "the analog output", output, 4321)
+}
+
+func TestSameCallsGiveTheSameResults(t *testing.T) {
+	run := func() (sim.AxisState, int) {
+		r := newRig(t, drive(sim.Quirks{}, sim.AxisConfig{EncoderNoise: 100, Load: 0.3})).synchronous().enable(8)
+		r.ramp(37, 100)
+		return r.state(), r.position()
+	}
+	state, position := run()
+	again, positionAgain := run()
+	want(t, "the second run", again == state && position == positionAgain, true)
+}

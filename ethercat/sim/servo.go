@@ -91,7 +91,7 @@ func (a *Axis) takeSetpoint(rising uint16, now time.Duration) {
 // interpolationPeriod is that of 0x60C2. A drive without one times its setpoints.
 func (a *Axis) interpolationPeriod(now time.Duration) time.Duration {
 	value, exponent := a.obj.period.Value, signed(a.obj.periodExponent)
-	if value == 0 || exponent < -9 || exponent > 0 {
+	if value == 0 || exponent < -9 || exponent >= 0 { // whole seconds are a vendor file's placeholder
 		return min(now-a.lastLatch, 20*time.Millisecond)
 	}
 	return time.Duration(float64(value) * math.Pow10(int(exponent)+9))
