@@ -2,7 +2,9 @@ package sim
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"slices"
 
 	"github.com/sinew-rt/sinew/ethercat/sii"
@@ -76,6 +78,21 @@ func addImage(d *Device, output bool, room int, pdos ...sii.PDO) {
 	d.SyncManagers, d.FMMUs = append(d.SyncManagers, sm), append(d.FMMUs, use)
 }
 
+// reviseByLayout derives the revision from the sync managers and PDOs. Masters
+// read the EEPROM of one identity only once, so two layouts must not share one.
+func reviseByLayout(d *Device) {
+	var layout []byte
+	for _, sm := range d.SyncManagers {
+		layout = binary.LittleEndian.AppendUint32(layout, uint32(sm.Start)<<16|uint32(sm.Length))
+	}
+	for _, p := range slices.Concat(d.RxPDOs, d.TxPDOs) {
+		for _, word := range d.mappingWords(p, true) {
+			layout = binary.LittleEndian.AppendUint64(layout, uint64(p.Index)<<32|word)
+		}
+	}
+	d.Revision = crc32.ChecksumIEEE(layout)
+}
+
 // Coupler returns a bus coupler: no process data, and a third port.
 func Coupler() Device {
 	d := basic("Simulated coupler", productCoupler, 0x0D00)
@@ -103,6 +120,7 @@ func digital(name string, product uint32, output bool, entries []Entry) Device {
 	d := basic(name, product, withoutFirmware)
 	d.Controller.Clock = ReceiveTimesOnly
 	addImage(&d, output, 0, pack(output, 1, entries)...)
+	reviseByLayout(&d)
 	return d
 }
 
@@ -154,6 +172,7 @@ func Generic(name string, entries ...Entry) Device {
 		addImage(&d, access == Output, 0, pack(access == Output, 64, mapped)...)
 	}
 	d.Objects = slices.DeleteFunc(slices.Clone(entries), func(e Entry) bool { return e.Index == 0 })
+	reviseByLayout(&d)
 	return d
 }
 

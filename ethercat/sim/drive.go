@@ -185,5 +185,8 @@ func Drive(c DriveConfig) Device {
 		}
 	}
 	d.FMMUs = append(d.FMMUs, sii.FMMUMailboxState)
+	if len(d.Axes) > 1 || c.MailboxSize != 0 || c.PDOStride != 0 {
+		reviseByLayout(&d)
+	}
 	return d
 }

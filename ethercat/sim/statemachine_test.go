@@ -168,3 +168,15 @@ func TestCallerCanFailOrUnpowerOneSlave(t *testing.T) {
 	want(t, "the working counter", r.cycle(1), 3)
 	want(t, "the unpowered axis", r.Slave(2).Axis(0).State().State, sim.NotReady)
 }
+
+func TestDifferentLayoutsHaveDifferentIdentities(t *testing.T) {
+	seen := map[[2]uint32]bool{}
+	for _, d := range []sim.Device{
+		sim.DigitalOutputs(2), sim.DigitalOutputs(4), sim.AnalogInputs(1), sim.AnalogInputs(2), sim.Generic("empty"),
+		sim.Drive(sim.DriveConfig{}), sim.Drive(sim.DriveConfig{MailboxSize: 32}), sim.Drive(sim.DriveConfig{Axes: make([]sim.AxisConfig, 2)}),
+	} {
+		identity := [2]uint32{d.ProductCode, d.Revision}
+		want(t, d.Name+" repeating an identity", seen[identity], false)
+		seen[identity] = true
+	}
+}

@@ -15,6 +15,8 @@ const (
 
 	infoHeader     = 4
 	infoIncomplete = 0x80
+
+	entryDescription = 10 // bytes before the name
 )
 
 // The object codes.
@@ -43,12 +45,17 @@ func (s *Server) handleInfo(m []byte) {
 		s.sendInfo(infoError, u32(uint32(abort)))
 		return
 	}
+	if m[0] != infoList { // masters expect fragments only of lists, so a long name is cut
+		reply = reply[:min(len(reply), max(s.fragmentSize(), entryDescription))]
+	}
 	s.sendInfo(m[0]+1, reply)
 }
 
+func (s *Server) fragmentSize() int { return (s.room() - 2 - infoHeader) &^ 1 }
+
 // sendInfo splits a reply into fragments that count down to zero.
 func (s *Server) sendInfo(opcode byte, data []byte) {
-	each := (s.room() - 2 - infoHeader) &^ 1
+	each := s.fragmentSize()
 	left := (len(data) + each - 1) / each
 	for fragment := range slices.Chunk(data, each) {
 		code := opcode
