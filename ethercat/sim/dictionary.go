@@ -115,7 +115,7 @@ func (b *builder) add(e Entry) {
 // addArray adds an object with room for capacity values.
 func (b *builder) addArray(index uint16, name string, kind sii.DataType, access Access, values []uint64, capacity int) {
 	b.add(Entry{Index: index, Name: name, Type: sii.Uint8, Access: access, Value: uint64(len(values))})
-	for i := range min(255, max(capacity, len(values))) {
+	for i := range min(255, max(capacity, len(values), 1)) {
 		e := Entry{Index: index, Subindex: uint8(i + 1), Name: subindexNames[i+1], Type: kind, Access: access}
 		if i < len(values) {
 			e.Value = values[i]

@@ -1,3 +1,4 @@
+//nolint:misspell // the captures are named after SOEM
 package sim_test
 
 import (

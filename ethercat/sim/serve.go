@@ -61,10 +61,9 @@ func (s *server) serve(ctx context.Context, port int) error {
 		case err == nil:
 			_ = s.links[port].Send(buf[:n]) // only Close makes it fail
 		case errors.Is(err, linkerr.Closed):
-			if ctx.Err() != nil {
-				return nil
+			if ctx.Err() == nil {
+				return fmt.Errorf("sim: %w", err)
 			}
-			return fmt.Errorf("sim: %w", err)
 		default:
 			if !errors.Is(err, linkerr.Timeout) {
 				time.Sleep(idlePoll)

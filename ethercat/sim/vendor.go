@@ -29,12 +29,39 @@ func FromEEPROM(image []byte) (Device, error) {
 // FromESI returns the slave that a vendor's file describes: its dictionary, its
 // PDOs and its modules. If those have CiA 402 objects it is a drive, with one
 // axis for each set; fill in its Axes as needed.
-func FromESI(described *esi.Slave) Device {
+//
+// A drive whose modules are modes of operation has the PDOs of all of them at
+// once. Give it resolved with its other modules as alternatives: their PDOs
+// and objects are added, unassigned.
+func FromESI(described *esi.Slave, alternatives ...*esi.Slave) Device {
 	d := Device{Device: described.Device}
 	d.RxPDOs, d.TxPDOs = slices.Clone(d.RxPDOs), slices.Clone(d.TxPDOs)
 	d.Quirks.NeedsEEPROM = described.EEPROMToPDI
 	d.addModules(described.Modules)
-	for _, object := range described.Objects {
+	d.addObjects(described.Objects)
+	for _, other := range alternatives {
+		d.addObjects(other.Objects)
+		d.addSpares(&d.RxPDOs, other.RxPDOs)
+		d.addSpares(&d.TxPDOs, other.TxPDOs)
+	}
+	d.findAxes()
+	for _, command := range described.InitCommands {
+		d.accept(command)
+	}
+	return d
+}
+
+func (d *Device) addSpares(list *[]sii.PDO, others []sii.PDO) {
+	for _, p := range others {
+		if d.pdo(p.Index) == nil {
+			p.SyncManager, p.Mandatory = sii.Unassigned, false
+			*list = append(*list, p)
+		}
+	}
+}
+
+func (d *Device) addObjects(objects []esi.Object) {
+	for _, object := range objects {
 		for _, e := range object.Entries {
 			entry := Entry{Index: object.Index, Subindex: e.Subindex, Name: e.Name, Type: e.Type, Bits: e.Bits, Access: Access(e.Access), Data: e.Default}
 			if e.Subindex == 0 {
@@ -48,11 +75,6 @@ func FromESI(described *esi.Slave) Device {
 			}
 		}
 	}
-	d.findAxes()
-	for _, command := range described.InitCommands {
-		d.accept(command)
-	}
-	return d
 }
 
 func (d *Device) addModules(modules []esi.PlacedModule) {

@@ -154,6 +154,14 @@ func TestModulesBecomeAxes(t *testing.T) {
 	r.fromPreOpToOp().moveEveryAxis()
 }
 
+func TestAlternativeModulesAddTheirPDOs(t *testing.T) {
+	velocityOnly := strings.NewReplacer("#x1600", "#x1601", "#x607A", "#x60FF", "<CoE>", `<CoE PdoAssign="true">`).Replace(smallESI)
+	r := newRig(t, sim.FromESI(resolve(t, velocityOnly), resolve(t, smallESI))).preOp()
+	want(t, "the default assignment", r.get(0x1C12, 0)+r.get(0x1C12, 1), "\x01\x01\x16")
+	r.assignTargetPosition()
+	r.fromPreOpToOp().moveEveryAxis()
+}
+
 func TestEEPROMImagesInTheCorpusReachOp(t *testing.T) {
 	for _, path := range corpus(t, "sii/[ae]*.bin") {
 		t.Run(filepath.Base(path), func(t *testing.T) {
