@@ -213,6 +213,13 @@ func TestSDOInformationComesInFragments(t *testing.T) {
 	want(t, "a missing object", string(r.ask(box, 3, []byte{0, 0x80, 3, 0, 0, 0, 0x55, 0x55})[2:]), "\x07\x00\x00\x00\x00\x00\x02\x06")
 }
 
+func TestLongNamesAreFragmentedOrCut(t *testing.T) {
+	for cut, header := range map[bool]string{false: "\x84\x00\x02\x00", true: "\x04\x00\x00\x00"} {
+		r := smallMailbox(t, sim.Quirks{CutNames: cut})
+		want(t, "the header", string(r.ask(r.devices[0].Mailbox, 3, []byte{0, 0x80, 3, 0, 0, 0, 0x40, 0x60})[2:6]), header)
+	}
+}
+
 func TestFilesRoundTripInBoot(t *testing.T) {
 	r := quirky(t, sim.Quirks{FilesOnlyInBoot: true, FilePassword: 7, FileBusy: 1}).preOp()
 	box := r.devices[0].Mailbox

@@ -40,6 +40,7 @@ type Quirks struct {
 	EmptySegment       bool          // upload segments have a mailbox length of zero
 	UploadSizeError    int           // added to the size that an upload announces
 	AbortAtSegment     int           // this segment of a transfer, counting from 1, is aborted
+	CutNames           bool          // SDO information cuts a name that does not fit, instead of sending fragments, which SOEM cannot read
 	// BrokenCompleteAccess aborts every complete access, whatever the EEPROM claims.
 	BrokenCompleteAccess bool
 	Aborts               map[uint16]uint32 // the abort code for every SDO to an index

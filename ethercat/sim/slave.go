@@ -146,7 +146,7 @@ func (s *Slave) mailboxOptions() mailbox.Options {
 		CompleteAccess: d.CoE&sii.CompleteAccess != 0, Info: d.CoE&sii.SDOInfo != 0,
 		CounterOffset: max(q.CounterOffset, 0), Emergencies: q.Emergencies, EoEFragments: q.EoEFragments,
 		EmptyInitialUpload: q.EmptyInitialUpload, EmptySegment: q.EmptySegment,
-		UploadSizeError: q.UploadSizeError, AbortAtSegment: q.AbortAtSegment, Refuse: s.refuseSDO,
+		UploadSizeError: q.UploadSizeError, AbortAtSegment: q.AbortAtSegment, CutNames: q.CutNames, Refuse: s.refuseSDO,
 		FilePassword: q.FilePassword, FilesBootOnly: q.FilesOnlyInBoot, FileBusy: q.FileBusy,
 	}
 }

@@ -16,7 +16,9 @@ const (
 	infoHeader     = 4
 	infoIncomplete = 0x80
 
-	entryDescription = 10 // bytes before the name
+	// The bytes of a description before its name.
+	objectDescription = 6
+	entryDescription  = 10
 )
 
 // The object codes.
@@ -45,8 +47,12 @@ func (s *Server) handleInfo(m []byte) {
 		s.sendInfo(infoError, u32(uint32(abort)))
 		return
 	}
-	if m[0] != infoList { // masters expect fragments only of lists, so a long name is cut
-		reply = reply[:min(len(reply), max(s.fragmentSize(), entryDescription))]
+	if s.CutNames && m[0] != infoList {
+		fixed := objectDescription
+		if m[0] == infoEntry {
+			fixed = entryDescription
+		}
+		reply = reply[:min(len(reply), max(s.fragmentSize(), fixed))]
 	}
 	s.sendInfo(m[0]+1, reply)
 }

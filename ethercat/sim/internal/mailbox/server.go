@@ -43,6 +43,7 @@ type Options struct {
 	EmptyInitialUpload bool
 	EmptySegment       bool
 	UploadSizeError    int
+	CutNames           bool
 	AbortAtSegment     int
 	// Refuse may answer an SDO request with an abort code before the dictionary sees it.
 	Refuse func(index uint16, complete bool) dict.Abort
