@@ -48,8 +48,9 @@ type clockLock struct {
 	samples     int
 	early, late time.Duration
 
-	flying int
-	buf    [MaxFrameSize]byte
+	flying  int // frames of the last burst
+	burstAt time.Duration
+	buf     [MaxFrameSize]byte
 }
 
 // configure takes a msgClock, and reports whether the frames change.
@@ -74,7 +75,10 @@ func (c *clockLock) advance(now time.Duration) {
 	if !c.valid {
 		c.time = int64(now) // the Master starts the system time from the bus's
 	}
-	c.now, c.asked, c.read, c.flying = now, false, false, 0
+	c.now, c.asked, c.read = now, false, false
+	if now-c.burstAt >= max(lossTimeout, 2*c.period) {
+		c.flying = 0 // lost
+	}
 }
 
 // command distributes the time only where the reference was there to fill it in a cycle ago.
@@ -151,9 +155,11 @@ func (c *clockLock) describe(r *report) {
 // sendBurst sends extra times within a budget of time on the wire, and returns what is left of that.
 func (x *Exchange) sendBurst(budget time.Duration) time.Duration {
 	c := &x.clock
-	if c.mode != clockFollow || !c.burst || c.link < 0 {
+	// Whatever is slow to return frames must not be given more.
+	if c.mode != clockFollow || !c.burst || c.link < 0 || c.flying > 0 || x.serial-x.lastSerial > 1 {
 		return budget
 	}
+	c.burstAt = c.now
 	frames := burstFrames
 	if x.running > 0 {
 		frames = burstFramesRunning

@@ -171,7 +171,7 @@ func (x *Exchange) receiveOn(link int, timeout time.Duration) bool {
 	}
 	switch {
 	case tag.Kind&kindBurst != 0:
-		x.clock.flying--
+		x.clock.flying = max(x.clock.flying-1, 0)
 	case tag.Kind&kindAcyclic != 0:
 		x.acceptAcyclic(tag, body, path, x.received[:n])
 	default:

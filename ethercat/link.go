@@ -22,11 +22,11 @@ type Link interface {
 
 // Errors of a Link. They are fixed values, so that a pinned thread can return them.
 var (
-	ErrTimeout       = linkerr.Timeout
-	ErrClosed        = linkerr.Closed
+	ErrTimeout       = linkerr.ErrTimeout
+	ErrClosed        = linkerr.ErrClosed
 	ErrNoInterface   = errors.New("the network interface does not exist: compare its name with \"ip link\"")
 	ErrInterfaceDown = errors.New("the network interface is down: bring it up with \"ip link set NAME up\"")
-	ErrNoCarrier     = linkerr.NoCarrier
+	ErrNoCarrier     = linkerr.ErrNoCarrier
 	ErrInterfaceBusy = errors.New("another master is using the network interface: stop it first")
 	errLinkFailed    = errors.New("the network interface refuses frames: see the kernel log")
 )

@@ -94,7 +94,7 @@ func (l *Link) Send(frame []byte) error {
 	b := l.bus
 	defer b.lock().Unlock()
 	if l.closed {
-		return linkerr.Closed
+		return linkerr.ErrClosed
 	}
 	b.advance(l.now())
 	fault := b.faults.pick(b.now, frame)
@@ -161,7 +161,7 @@ func (l *Link) deliver(frame []byte, delay time.Duration, overtaken int) {
 func (l *Link) Receive(buf []byte, timeout time.Duration) (int, error) {
 	defer l.bus.lock().Unlock()
 	if l.closed {
-		return 0, linkerr.Closed
+		return 0, linkerr.ErrClosed
 	}
 	best := -1
 	for i, d := range l.waiting {
@@ -170,7 +170,7 @@ func (l *Link) Receive(buf []byte, timeout time.Duration) (int, error) {
 		}
 	}
 	if best < 0 || l.waiting[best].due > 0 && l.waiting[best].due-l.now() > timeout {
-		return 0, linkerr.Timeout
+		return 0, linkerr.ErrTimeout
 	}
 	frame := l.waiting[best].frame
 	l.waiting, l.spare = slices.Delete(l.waiting, best, best+1), append(l.spare, frame)

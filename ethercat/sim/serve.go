@@ -60,12 +60,12 @@ func (s *server) serve(ctx context.Context, port int) error {
 		switch {
 		case err == nil:
 			_ = s.links[port].Send(buf[:n]) // only Close makes it fail
-		case errors.Is(err, linkerr.Closed):
+		case errors.Is(err, linkerr.ErrClosed):
 			if ctx.Err() == nil {
 				return fmt.Errorf("sim: %w", err)
 			}
 		default:
-			if !errors.Is(err, linkerr.Timeout) {
+			if !errors.Is(err, linkerr.ErrTimeout) {
 				time.Sleep(idlePoll)
 			}
 			s.bus.Advance(s.now())

@@ -3,9 +3,9 @@ package linkerr
 
 import "errors"
 
-// Package ethercat exports these as ErrTimeout, ErrClosed and ErrNoCarrier.
+// Package ethercat exports these under the same names.
 var (
-	Timeout   = errors.New("no frame arrived in time")
-	Closed    = errors.New("the link is closed")
-	NoCarrier = errors.New("the network interface has no carrier: check the cable and the first slave's power")
+	ErrTimeout   = errors.New("no frame arrived in time")
+	ErrClosed    = errors.New("the link is closed")
+	ErrNoCarrier = errors.New("the network interface has no carrier: check the cable and the first slave's power")
 )
