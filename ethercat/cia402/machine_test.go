@@ -287,3 +287,11 @@ func TestNoHistoryBreaksTheRules(t *testing.T) {
 		}
 	})
 }
+
+func BenchmarkRunningTick(b *testing.B) {
+	bench, command := newBench(thousandths), Command{Intent: Run, Position: 5}
+	bench.run(30, command)
+	for b.Loop() {
+		bench.tick(command)
+	}
+}

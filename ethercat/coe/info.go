@@ -131,6 +131,9 @@ func (c *Client) Entries(ctx context.Context, object Object) ([]Entry, error) {
 		if err != nil && !IsAbort(err) {
 			return nil, err
 		}
+		if entry.Name == "" && subindex == 0 {
+			entry.Name = object.Name
+		}
 		if entry.Bits > 0 {
 			entries = append(entries, entry)
 		}
