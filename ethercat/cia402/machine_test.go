@@ -207,6 +207,39 @@ func TestParkingFromTorqueModeHoldsAPositionOrQuickStops(t *testing.T) {
 	}
 }
 
+func TestTorqueStaysOnForTheEngageDelayOfABrakeOutput(t *testing.T) {
+	c := thousandths
+	c.Brake = Brake{EngageDelay: 40 * time.Millisecond, Output: &BrakeOutput{}}
+	b := runningBench(t, c, Position)
+	both := 0
+	for range 100 {
+		if b.run(1, Command{Intent: Park}); !b.out.released && b.out.controlword == controlEnable {
+			both++
+		}
+	}
+	if both < 40 || !b.f.Stopped {
+		t.Errorf("brake and torque overlapped for %d ticks: %+v", both, b.f)
+	}
+}
+
+func TestTurnsAreKeptOverAnOutageUnlessTheCounterRestarted(t *testing.T) {
+	const wrapped = 1 << 32
+	for back, want := range map[int32]float64{5003: wrapped + 5003, 0: 0} {
+		b := newBench(thousandths)
+		for range 4 {
+			b.tick(Command{})
+			b.in.position += wrapped / 4
+		}
+		b.tick(Command{})
+		b.in.drive = away
+		b.tick(Command{})
+		b.in.drive, b.in.position = arrived, back
+		if b.tick(Command{}); math.Abs(b.f.Position*1000-want) > 0.01 {
+			t.Errorf("back at %d: position %g, want %g", back, b.f.Position, want/1000)
+		}
+	}
+}
+
 func TestDriveThatIgnoresAStopIsSwitchedOffAndReported(t *testing.T) {
 	for _, intent := range []Intent{QuickStop, Park} {
 		b := runningBench(t, thousandths, Position)

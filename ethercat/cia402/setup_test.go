@@ -112,6 +112,16 @@ func TestMappedTorqueLimitIsNeverLeftAtZero(t *testing.T) {
 	}
 }
 
+func TestBrakeOutputIsUnmaskedAndAnotherRatedTorqueIsRemarkedOn(t *testing.T) {
+	output := BrakeOutput{Index: 0x60FE, Subindex: 1, Bits: 32, Bit: 17}
+	play(t, scene{axis: Config{RatedTorque: 1.3, Brake: Brake{Output: &output}}}, func(t *testing.T, j *joint) {
+		mask, _ := j.Sim.Slave(0).Get(0x60FE, 2)
+		if mask&(1<<17) == 0 || !strings.Contains(j.status(), "1.3 N·m in the configuration and 1 N·m in the drive") {
+			t.Errorf("mask 0x%X, %s", mask, j.status())
+		}
+	})
+}
+
 func TestModeThatTheDriveLacksIsRefusedAtStartUp(t *testing.T) {
 	d := sim.Drive(sim.DriveConfig{})
 	object(&d, 0x6502, 0).Value = 1 << 7

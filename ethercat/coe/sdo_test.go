@@ -131,7 +131,7 @@ var dialogues = []struct {
 	{"list with a fragment missing is asked for again", objects, "[4096]", []string{list, "< 0080 82 00 0200 0100 0010", "< 0080 02 00 0000 0020", list, "< 0080 02 00 0000 0100 0010"}},
 	{"object description", object, "{8192 °C 9 uint16 3}", []string{"> 0080 03 00 0000 0020", "< 0080 04 00 0000 0020 0600 03 09 b043"}},
 	{"entry description in fragments", entry, "{8192 1 Gain int32 32 rw r- r-}", []string{"> 0080 05 00 0000 0020 01 00", "< 0080 86 00 0100 0020 01 00 0400 2000", "< 0080 06 00 0000 0f00 4761696e00"}},
-	{"variable without a name has its object's", entries, "[{8192 0 Gain int8 8 r- r- r-}]", []string{"> 0080 05 00 0000 0020 00 00", "< 0080 06 00 0000 0020 00 00 0200 0800 0700"}},
+	{"variable without a name has its object's", entries, "[{8192 0 Gain int8 8 r- r- r-}]", []string{"> 0080 05 00 0000 0020 00 00", "< 0080 86 00 0100 0020 00 00 0200 0800", "< 0080 06 00 0000 0700"}},
 	{"information error", object, "describe 0x2000: no such object", []string{"> 0080 03 00 0000 0020", "< 0080 07 00 0000 00000206"}},
 }
 
