@@ -1,0 +1,32 @@
+package api
+
+import (
+	"os"
+	"path/filepath"
+)
+
+// SystemSocket is where the systemd service listens.
+const SystemSocket = "/run/sinew/sinew.sock"
+
+// UserSocket is where a daemon that an ordinary user started listens by default, or "" if the
+// user has no folder for it.
+func UserSocket() string {
+	if dir := os.Getenv("XDG_RUNTIME_DIR"); dir != "" {
+		return filepath.Join(dir, "sinew.sock")
+	}
+	if dir, err := os.UserCacheDir(); err == nil {
+		return filepath.Join(dir, "sinew", "sinew.sock")
+	}
+	return ""
+}
+
+// defaultAddress prefers the user's own daemon, so that trying a simulation cannot move the real robot.
+func defaultAddress() string {
+	if address := os.Getenv("SINEW_SOCKET"); address != "" {
+		return address
+	}
+	if _, err := os.Stat(UserSocket()); err == nil {
+		return UserSocket()
+	}
+	return SystemSocket
+}
