@@ -2,6 +2,9 @@ version: "2"
 linters:
   default: standard
   enable: [copyloopvar, errorlint, misspell, nilerr, unconvert, usestdlibvars]
+  settings:
+    misspell:
+      ignore-rules: [soem]
   exclusions:
     presets: [std-error-handling]
 formatters:

@@ -93,9 +93,9 @@ func (a *Actuator) Cycle(t domains.Tick) error {
 	seen := Observation{Tick: t.Number, Time: t.Time, Idle: a.feedback.Off}
 	seen.Cause = a.checkSignals(t)
 	a.lastTick = t.Number
-	if a.feedback.Problem != 0 {
+	if a.feedback.Problem.Check != None {
 		// A fault left over from before this program started is for the user to reset, not a new failure.
-		seen.Cause, seen.Latch = Cause{Check: DriveProblem, Code: a.feedback.Problem}, a.seenHealthy
+		seen.Cause, seen.Latch = a.feedback.Problem, a.seenHealthy
 	} else {
 		a.seenHealthy = a.MeasuredPosition.Valid()
 	}

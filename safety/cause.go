@@ -25,6 +25,7 @@ const (
 	AccelerationLimit // also a step in the commanded velocity
 	TorqueLimit
 	TrackingError
+	OutOfRange // a value does not fit the output that it is for
 
 	DriveProblem  // the drive reports a fault or stopped by itself; the code says which
 	StartMismatch // the command is not where the joint stands, so starting would be a jump
@@ -36,7 +37,7 @@ const (
 
 var checkNames = [...]string{
 	"none", "value", "quality", "order", "latency",
-	"position_limit", "velocity_limit", "acceleration_limit", "torque_limit", "tracking_error",
+	"position_limit", "velocity_limit", "acceleration_limit", "torque_limit", "tracking_error", "out_of_range",
 	"drive", "start_mismatch", "start_timeout", "stop_failed", "domain_stalled", "tripped",
 }
 

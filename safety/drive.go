@@ -13,8 +13,8 @@ type Feedback struct {
 	Running bool
 	// Off: it applies no torque, and has finished stopping or resetting.
 	Off bool
-	// Problem is not zero when the drive has faulted or stopped by itself. It becomes Cause.Code.
-	Problem uint64
+	// Problem has the check DriveProblem when the drive has faulted or stopped by itself.
+	Problem Cause
 	// Hold is the position that the drive keeps when it is enabled and told nothing else.
 	Hold float64
 }

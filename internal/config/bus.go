@@ -46,7 +46,7 @@ type Slave struct {
 	RxPDOs           []uint16      `toml:"rx_pdos" doc:"The output PDOs to assign or fill."`
 	TxPDOs           []uint16      `toml:"tx_pdos" doc:"The input PDOs to assign or fill."`
 	Padding          string        `toml:"padding" default:"auto" oneof:"auto none gap widen" doc:"How a remap keeps entries on 16-bit boundaries."`
-	ZeroOtherOutputs bool          `toml:"zero_other_outputs" doc:"Send zero in mapped outputs that nothing sets, rather than the value they had."`
+	ZeroOtherOutputs bool          `toml:"zero_other_outputs" doc:"Send zero in mapped outputs that nothing sets, rather than refuse the slave."`
 	NoLRW            bool          `toml:"no_lrw" doc:"Use LRD and LWR for a slave that cannot do LRW and does not say so."`
 	StateTimeout     time.Duration `toml:"state_timeout" min:"0" doc:"The longest that a change of state may take. Default 10 s, or the ESI's if longer."`
 

@@ -169,6 +169,7 @@ func (j *Joint) checkQuantities(problems *tomlfile.Problems) {
 	expect(j.Place, "max_jerk", j.MaxJerk, travel+"/s^3")
 	expect(j.Place, "max_torque", j.MaxTorque, effort)
 	expect(j.Place, "max_tracking_error", j.MaxTrackingError, travel)
+	expect(j.Place, "position_tolerance", j.PositionTolerance, travel)
 	expect(j.Place, "zero_offset", j.ZeroOffset, travel)
 	expect(j.Place, "absolute_center", j.AbsoluteCenter, travel)
 	expect(j.At("sim"), "position", j.Sim.Position, travel)

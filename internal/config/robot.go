@@ -18,6 +18,7 @@ type Robot struct {
 	MaxLatency     time.Duration `toml:"max_latency" above:"0" doc:"The joints stop when the sample behind a command is older. Default: what the domains and max_missed_goals need, and one trajectory period more."`
 	MaxMissedTicks int           `toml:"max_missed_ticks" default:"2" min:"0" max:"100000" doc:"The joints stop when the bus domain skips more ticks in a row."`
 	MaxMissedGoals int           `toml:"max_missed_goals" default:"1" min:"0" max:"100000" doc:"How many goals in a row the trajectory domain may be late with."`
+	SettleTimeout  time.Duration `toml:"settle_timeout" default:"2s" above:"0" doc:"How long the joints may take to arrive after their setpoints have."`
 
 	Defaults tomlfile.Table `toml:"defaults" doc:"Keys that every joint has unless it gives its own."`
 	Joints   []Joint        `toml:"joint" inherit:"defaults" required:"yes" doc:"A [[robot.joint]] table for each joint and its drive."`
@@ -64,13 +65,14 @@ type Drive struct {
 
 // Limits is the part of a joint's table that bounds its motion.
 type Limits struct {
-	MinPosition      units.Quantity `toml:"min_position" doc:"The lowest position."`
-	MaxPosition      units.Quantity `toml:"max_position" doc:"The highest position."`
-	MaxVelocity      units.Quantity `toml:"max_velocity" min:"1e-9" max:"1e9" doc:"The highest speed of a motion."`
-	MaxAcceleration  units.Quantity `toml:"max_acceleration" min:"1e-9" max:"1e9" doc:"The highest acceleration of a motion."`
-	MaxJerk          units.Quantity `toml:"max_jerk" min:"1e-9" doc:"The highest jerk of a motion. Default: full acceleration in ten trajectory periods; at most, in four."`
-	MaxTorque        units.Quantity `toml:"max_torque" above:"0" doc:"The highest torque or force, also written to the drive's own limit."`
-	MaxTrackingError units.Quantity `toml:"max_tracking_error" above:"0" doc:"The unit stops when the joint is further from its setpoint. Default: what it travels in 50 ms at full speed."`
+	MinPosition       units.Quantity `toml:"min_position" doc:"The lowest position."`
+	MaxPosition       units.Quantity `toml:"max_position" doc:"The highest position."`
+	MaxVelocity       units.Quantity `toml:"max_velocity" min:"1e-9" max:"1e9" doc:"The highest speed of a motion."`
+	MaxAcceleration   units.Quantity `toml:"max_acceleration" min:"1e-9" max:"1e9" doc:"The highest acceleration of a motion."`
+	MaxJerk           units.Quantity `toml:"max_jerk" min:"1e-9" doc:"The highest jerk of a motion. Default: full acceleration in ten trajectory periods; at most, in four."`
+	MaxTorque         units.Quantity `toml:"max_torque" above:"0" doc:"The highest torque or force, also written to the drive's own limit."`
+	MaxTrackingError  units.Quantity `toml:"max_tracking_error" above:"0" doc:"The unit stops when the joint is further from its setpoint. Default: what it travels in 50 ms at full speed."`
+	PositionTolerance units.Quantity `toml:"position_tolerance" above:"0" doc:"How near its target the joint must be for a move to end. Default 0.001."`
 }
 
 // Brake is a [robot.joint.brake] table.

@@ -1,0 +1,71 @@
+package blueprint
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/motion"
+)
+
+func element(signal string, i int) string { return fmt.Sprintf("%s[%d]", signal, i) }
+
+// addMotion adds the motion block, and the transitions to and from its domain.
+func (b *Blueprint) addMotion(r *Robot) {
+	trajectory, at := string(r.Config.TrajectoryDomain), pos(r.Config.Place)
+	ports := map[string]any{"at_rest": r.Signal("goal.at_rest"), "mode": r.Signal("goal.mode")}
+	for _, quantity := range []string{"position", "velocity", "acceleration"} {
+		ports[quantity] = r.Signal("goal." + quantity)
+	}
+	feedback := domains.TransitionSpec{
+		Name: r.Signal("feedback"), Kind: domains.Latest, From: b.BusDomain(), To: trajectory, Fixed: true, Pos: at,
+		Tolerance: time.Duration(r.Config.MaxMissedTicks+1) * b.Bus.Period,
+	}
+	for _, input := range [][2]string{
+		{"in_force", "in_force"}, {"running", "running"},
+		{"measured_position", "measured.position"}, {"measured_velocity", "measured.velocity"},
+	} {
+		port, crossed := input[0], r.Signal("feedback."+input[0])
+		feedback.Signals = append(feedback.Signals, domains.Crossing{From: r.Signal(input[1]), To: crossed})
+		ports[port] = crossed
+	}
+	b.Net.Blocks = append(b.Net.Blocks, domains.BlockSpec{
+		Name: r.Signal("motion"), Type: "motion", Domain: trajectory, Pos: at, Ports: ports,
+		Resources: map[string]string{"engine": b.resource(r.EngineResource())},
+	})
+	b.Net.Transitions = append(b.Net.Transitions, feedback, domains.TransitionSpec{
+		Name: r.Signal("interpolator"), Kind: domains.Cubic, From: trajectory, To: b.BusDomain(), Pos: at,
+		// Keeping the position would be a dead stop, which the actuators refuse.
+		Extrapolate: true, Tolerance: max(time.Duration(r.Config.MaxMissedGoals)*r.Period, time.Nanosecond),
+		Signals: []domains.Crossing{{
+			From: r.Signal("goal.position"), FromVelocity: r.Signal("goal.velocity"),
+			To: r.Signal("setpoint.position"), ToVelocity: r.Signal("setpoint.velocity"), ToAcceleration: r.Signal("setpoint.acceleration"),
+		}},
+	})
+}
+
+// EngineResource is the name under which the robot's motion block gets its engine.
+func (r *Robot) EngineResource() string { return r.Signal("engine") }
+
+// MotionConfig describes the robot to both halves of its motion system.
+func (r *Robot) MotionConfig() motion.Config {
+	config := motion.Config{Period: r.Period}
+	for _, j := range r.Joints {
+		config.Joints = append(config.Joints, motion.Joint{
+			Name: j.Name, Min: j.Limits.MinPosition, Max: j.Limits.MaxPosition, Continuous: j.Config.Type == "continuous",
+			Velocity: j.Limits.Velocity, Acceleration: j.Limits.Acceleration, Jerk: j.Limits.Jerk,
+			Tolerance: j.Config.PositionTolerance.Value,
+		})
+	}
+	config.SettleTimeout = r.Config.SettleTimeout
+	return config
+}
+
+// OpenMotionQueues finds the robot's queues in the memory that both processes share.
+func (r *Robot) OpenMotionQueues(memory *cyclic.Memory) (commands, reports *cyclic.Ring, err error) {
+	commands, err1 := memory.Ring(fmt.Sprintf("robot/%d/commands", r.index), motion.QueueSize)
+	reports, err2 := memory.Ring(fmt.Sprintf("robot/%d/reports", r.index), motion.QueueSize)
+	return commands, reports, errors.Join(err1, err2)
+}

@@ -1,0 +1,39 @@
+package blueprint
+
+import (
+	"errors"
+
+	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/tomlfile"
+)
+
+func pos(at tomlfile.Place) domains.Pos { return domains.Pos{File: at.File, Line: at.Line} }
+
+func (b *Blueprint) addDomains() {
+	b.Net.Resources = []string{}
+	for _, d := range b.Config.Domains {
+		b.Net.Domains = append(b.Net.Domains, domains.DomainSpec{
+			Name: string(d.Name), Period: d.Period, Phase: d.Phase, Kind: domains.DomainKind(d.Kind),
+			CPUs: d.CPUs, Criticality: d.Criticality, Pos: pos(d.Place),
+		})
+	}
+}
+
+// resource declares the name of an object that the core will supply.
+func (b *Blueprint) resource(name string) string {
+	b.Net.Resources = append(b.Net.Resources, name)
+	return name
+}
+
+func (b *Blueprint) checkNet(problems *tomlfile.Problems) {
+	err := domains.Verify(b.Net)
+	found, ok := errors.AsType[domains.Problems](err)
+	if !ok {
+		addEach(problems, b.Config.Place, "", err)
+	}
+	for _, p := range found {
+		at := tomlfile.Place{File: b.Config.File, Line: p.Pos.Line}
+		p.Pos = domains.Pos{}
+		problems.Add(at, "%v", p)
+	}
+}

@@ -1,0 +1,37 @@
+package blueprint
+
+import "fmt"
+
+// Summary is what checking a config reports.
+type Summary struct {
+	OK       bool     `json:"ok"`
+	Robots   int      `json:"robots"`
+	Joints   int      `json:"joints"`
+	Slaves   int      `json:"slaves"`
+	Units    int      `json:"units"`
+	Domains  int      `json:"domains"`
+	Warnings []string `json:"warnings"`
+}
+
+// Summary counts the system's parts.
+func (b *Blueprint) Summary() Summary {
+	s := Summary{
+		OK: true, Robots: len(b.Robots), Slaves: len(b.Bus.Slaves), Units: len(b.Units),
+		Domains: len(b.Net.Domains), Warnings: append([]string{}, b.Warnings...),
+	}
+	for _, robot := range b.Robots {
+		s.Joints += len(robot.Joints)
+	}
+	return s
+}
+
+func (s Summary) String() string {
+	count := func(n int, noun string) string {
+		if n != 1 {
+			noun += "s"
+		}
+		return fmt.Sprintf("%d %s", n, noun)
+	}
+	return fmt.Sprintf("ok: %s, %s, %s, %s, %s", count(s.Robots, "robot"), count(s.Joints, "joint"),
+		count(s.Slaves, "slave"), count(s.Units, "unit"), count(s.Domains, "domain"))
+}

@@ -1,0 +1,32 @@
+package hardware
+
+import "github.com/sinew-rt/sinew/domains"
+
+func init() {
+	domains.Register[jointSensor]("joint_sensor", domains.Info{
+		Role: domains.Sensor,
+		Doc:  "Gives a joint's measurements, rated by whether its drive's data arrived.",
+	})
+}
+
+type jointSensor struct {
+	Position domains.Out[float64] `port:"position" doc:"Measured position."`
+	Velocity domains.Out[float64] `port:"velocity" doc:"The drive's own velocity, or else the difference of positions."`
+	Torque   domains.Out[float64] `port:"torque" doc:"Measured torque or force; invalid if the drive gives none."`
+	Dropout  domains.Out[int64]   `port:"dropout" doc:"Why data last failed to arrive: 1 no bus yet, 2 frame lost, 3 wrong working counter, 4 slave not in OP."`
+	Joint    *Joint               `resource:"drive" doc:"The joint's drive."`
+
+	dropout dropout
+}
+
+func (s *jointSensor) Cycle(t domains.Tick) error {
+	j := s.Joint
+	publish(j.reception, t, s.Position, j.position)
+	publish(j.reception, t, s.Velocity, j.velocity)
+	publish(j.reception, t, s.Torque, j.torque)
+	if !j.hasTorque {
+		s.Torque.Invalidate()
+	}
+	s.dropout.publish(j.reception, s.Dropout)
+	return nil
+}
