@@ -2,15 +2,12 @@
 package cli
 
 import (
-	"context"
 	"fmt"
-	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
-	"github.com/sinew-rt/sinew/internal/plain"
+	"github.com/sinew-rt/sinew/api"
+	"github.com/sinew-rt/sinew/internal/program"
 )
 
 // app holds the flags that every command shares.
@@ -18,9 +15,6 @@ type app struct {
 	json   bool
 	socket string
 }
-
-// DefaultSocket is where the service listens unless told otherwise.
-const DefaultSocket = "/run/sinew/sinew.sock"
 
 type registration struct {
 	parent string
@@ -51,18 +45,10 @@ func group(name, short string, members ...*cobra.Command) *cobra.Command {
 
 func newRoot() *cobra.Command {
 	a := &app{}
-	root := &cobra.Command{
-		Use:           "sinewctl",
-		Short:         "Inspect and command a Sinew robot controller",
-		SilenceUsage:  true,
-		SilenceErrors: true,
-	}
+	root := program.Root(&cobra.Command{Use: "sinewctl", Short: "Inspect and command a Sinew robot controller"})
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print results as JSON")
 	root.PersistentFlags().StringVar(&a.socket, "socket", "",
-		"the daemon's socket (default $SINEW_SOCKET, then "+DefaultSocket+")")
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see \"%s --help\"", err, cmd.CommandPath())
-	})
+		"the daemon's socket (default $SINEW_SOCKET, then "+api.SystemSocket+")")
 	parents := map[string]*cobra.Command{"": root}
 	for _, r := range registrations {
 		if r.parent == "" {
@@ -79,15 +65,18 @@ func newRoot() *cobra.Command {
 	return root
 }
 
-// Main runs sinewctl and returns its exit status. SIGINT and SIGTERM cancel the command's context.
-func Main() int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	// A second signal must kill a command that does not react to the first.
-	context.AfterFunc(ctx, stop)
-	if err := newRoot().ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "sinewctl:", plain.Lines(err.Error()))
-		return 1
+// Main runs sinewctl and returns its exit status.
+func Main() int { return program.Run(newRoot()) }
+
+// exactly demands the named arguments, and shows the command's form when they are wrong.
+func exactly(names ...string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < len(names):
+			return fmt.Errorf("%s is missing; the form is: %s", names[len(args)], cmd.UseLine())
+		case len(args) > len(names):
+			return fmt.Errorf("%q is one argument too many; the form is: %s", args[len(names)], cmd.UseLine())
+		}
+		return nil
 	}
-	return 0
 }

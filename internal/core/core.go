@@ -1,0 +1,102 @@
+// Package core is the real-time half of the daemon: the bus exchange, the drives, the units and the net.
+package core
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/ethercat"
+	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/hardware"
+	"github.com/sinew-rt/sinew/safety"
+)
+
+// Links are the wires to the slaves. Redundant may be nil.
+type Links struct{ Primary, Redundant ethercat.Link }
+
+// Core is everything that cycles.
+type Core struct {
+	// Tasks has one task for each domain, for whichever clock runs them.
+	Tasks []cyclic.Task
+	Net   *domains.Core
+
+	blueprint *blueprint.Blueprint
+	memory    *cyclic.Memory
+	resources map[string]any
+	units     []*safety.Unit
+	exchange  *ethercat.Exchange
+	groups    []*hardware.Group
+	// useSpareTime is off on the virtual clock, whose runs must not depend on the host's speed.
+	useSpareTime bool
+	now          atomic.Int64
+}
+
+// New builds the core's half of a blueprint. Nothing runs until its Tasks do.
+func New(b *blueprint.Blueprint, memory *cyclic.Memory, links Links) (*Core, error) {
+	c := &Core{blueprint: b, memory: memory, resources: map[string]any{}}
+	for _, step := range []func() error{c.openUnits, func() error { return c.openBus(links) }, c.openRobots} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	var err error
+	if c.Net, err = domains.NewCore(b.Net, memory, domains.CoreOptions{Resources: c.resources}); err != nil {
+		return nil, err
+	}
+	c.Tasks = c.Net.Tasks()
+	if c.exchange != nil {
+		task := &c.Tasks[slices.IndexFunc(c.Tasks, func(t cyclic.Task) bool { return t.Name == b.BusDomain() })]
+		task.Cycle, task.Spin = c.aroundBus(task.Cycle), b.Config.RealTime.Spin
+	}
+	return c, nil
+}
+
+// aroundBus makes the bus domain's tick. The frame leaves first, so that its timing depends on no block.
+func (c *Core) aroundBus(blocks func(*cyclic.Tick)) func(*cyclic.Tick) {
+	return func(tick *cyclic.Tick) {
+		c.now.Store(int64(tick.Time))
+		tick.BeginWait()
+		correction := c.exchange.Cycle(tick.Time)
+		tick.EndWait()
+		tick.Shift(correction)
+		for _, g := range c.groups {
+			g.Read()
+		}
+		blocks(tick)
+		for _, g := range c.groups {
+			g.Write()
+		}
+		if c.useSpareTime {
+			// The last quarter of the period is left, so that the next frame is never held up.
+			tick.BeginWait()
+			c.exchange.Spare(tick.Deadline - (tick.Deadline-tick.Time)/4 - tick.Now())
+			tick.EndWait()
+		}
+	}
+}
+
+// Start runs the tasks on real-time threads, for the rest of the process's life.
+func (c *Core) Start(options cyclic.Options) (*cyclic.Executive, error) {
+	c.useSpareTime = true
+	go c.Net.Serve(context.Background())
+	return cyclic.Start(c.memory, options, c.Tasks...)
+}
+
+// TripAll fails every unit that is enabled, and lets none hold its drives on.
+func (c *Core) TripAll(code uint64) {
+	for _, unit := range c.units {
+		if unit.Status().Enabled {
+			unit.Trip(code, time.Duration(c.now.Load()))
+		}
+		unit.Disable()
+	}
+}
+
+// Idle reports whether every drive is off.
+func (c *Core) Idle() bool {
+	return !slices.ContainsFunc(c.units, func(unit *safety.Unit) bool { return !unit.Status().Idle })
+}

@@ -1,0 +1,87 @@
+package core
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"syscall"
+	"time"
+
+	"github.com/sinew-rt/sinew/cyclic"
+)
+
+// Process is a running core, as the server sees it.
+type Process struct {
+	// Shortfalls are the real-time privileges that the core runs without.
+	Shortfalls []string
+
+	cmd      *exec.Cmd
+	lifeline io.WriteCloser
+	exited   chan struct{}
+	err      error
+}
+
+// Launch executes this program again as the core, and returns once it cycles.
+// The simulator is the core's end of the wire when the orders say Simulated.
+func Launch(orders Orders, memory *cyclic.Memory, simulator *os.File) (*Process, error) {
+	replies, replyEnd, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer replies.Close()
+	p := &Process{exited: make(chan struct{}), cmd: &exec.Cmd{
+		// This path stays the running binary even when an upgrade has replaced the file.
+		Path: "/proc/self/exe", Args: []string{os.Args[0], coreArgument},
+		Stdout: os.Stdout, Stderr: os.Stderr, ExtraFiles: []*os.File{memory.File(), replyEnd, simulator},
+		// A group of its own keeps the terminal's Ctrl-Z and Ctrl-\ from the cycle.
+		SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
+	}}
+	if p.lifeline, err = p.cmd.StdinPipe(); err == nil {
+		err = p.cmd.Start()
+	}
+	replyEnd.Close()
+	if err != nil {
+		return nil, fmt.Errorf("cannot start the core: %w", err)
+	}
+	go func() {
+		p.err = p.cmd.Wait()
+		close(p.exited)
+	}()
+	var answer reply
+	if err = json.NewEncoder(p.lifeline).Encode(orders); err == nil {
+		err = json.NewDecoder(replies).Decode(&answer)
+	}
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("the core ended while starting: %w", errors.Join(p.Stop(), err))
+	case answer.Error != "":
+		_ = p.Stop() // its reason says more than its exit status
+		return nil, errors.New(answer.Error)
+	}
+	p.Shortfalls = answer.Shortfalls
+	return p, nil
+}
+
+// Exited is closed when the core has ended, for whatever reason.
+func (p *Process) Exited() <-chan struct{} { return p.exited }
+
+// Stop asks the core to stop its units and exit, kills it if it does not, and returns how it ended.
+func (p *Process) Stop() error {
+	const patience = 15 * time.Second
+	p.lifeline.Close()
+	select {
+	case <-p.exited:
+	case <-time.After(patience):
+		p.Kill()
+	}
+	return p.err
+}
+
+// Kill ends the core at once.
+func (p *Process) Kill() {
+	_ = p.cmd.Process.Kill() // it fails only if the core has just ended by itself
+	<-p.exited
+}

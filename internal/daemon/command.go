@@ -1,0 +1,77 @@
+// Package daemon is sinewd: it starts the server and the core, and ends them in the right order.
+package daemon
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sinew-rt/sinew/api"
+	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/plain"
+	"github.com/sinew-rt/sinew/internal/program"
+	"github.com/sinew-rt/sinew/systemd"
+)
+
+type flags struct {
+	config, iface, socket, stateDir string
+	sim, check                      bool
+}
+
+// Command is sinewd.
+func Command() *cobra.Command {
+	var f flags
+	cmd := &cobra.Command{
+		Use:   "sinewd --config FILE",
+		Short: "Run the Sinew robot controller",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if f.config == "" {
+				return errors.New("--config is missing; name a TOML file, such as the example arm7.toml with --sim")
+			}
+			if f.sim && f.iface != "" {
+				return errors.New("--sim uses no interface; drop --interface, or drop --sim and run sinewsim at the far end")
+			}
+			b, err := blueprint.Load(f.config)
+			if err != nil {
+				return err
+			}
+			if f.check {
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), plain.Text(f.config+": "+b.Summary().String()))
+				return err
+			}
+			d := &daemon{flags: f.withDefaults(b), blueprint: b, log: slog.New(systemd.NewLogHandler(os.Stderr, slog.LevelInfo))}
+			return d.run(cmd.Context())
+		},
+	}
+	cmd.Flags().StringVar(&f.config, "config", "", "the configuration file")
+	cmd.Flags().BoolVar(&f.sim, "sim", false, "drive the built-in simulator instead of a bus")
+	cmd.Flags().BoolVar(&f.check, "check", false, "validate the config, with this program's block types, and exit")
+	cmd.Flags().StringVar(&f.iface, "interface", "", "the bus's network interface (default: the config's)")
+	cmd.Flags().StringVar(&f.socket, "socket", "", "the API's socket (default $SINEW_SOCKET, then "+api.SystemSocket+" for root and one of the user's own for others)")
+	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "where to keep calibration and recordings (default /var/lib/sinew for root, else ~/.local/state/sinew; with --sim, its sim folder)")
+	return program.Root(cmd)
+}
+
+func (f flags) withDefaults(b *blueprint.Blueprint) flags {
+	socket, stateDir := api.SystemSocket, "/var/lib/sinew"
+	if os.Geteuid() != 0 {
+		socket = cmp.Or(api.UserSocket(), socket)
+		if home, err := os.UserHomeDir(); err == nil {
+			stateDir = filepath.Join(cmp.Or(os.Getenv("XDG_STATE_HOME"), filepath.Join(home, ".local", "state")), "sinew")
+		}
+	}
+	if f.sim {
+		// What is measured on a simulated robot must never reach a real one.
+		stateDir = filepath.Join(stateDir, "sim")
+	}
+	f.socket = cmp.Or(f.socket, os.Getenv("SINEW_SOCKET"), socket)
+	f.stateDir = cmp.Or(f.stateDir, stateDir)
+	f.iface = cmp.Or(f.iface, b.Config.Bus.Interface)
+	return f
+}

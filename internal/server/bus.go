@@ -1,0 +1,84 @@
+package server
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/ethercat"
+	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/systemd"
+)
+
+const busEventID = "c54d2e9f17a0483bb6e3f5a9d8072c61"
+
+func (s *Server) openBus(memory *cyclic.Memory) (err error) {
+	if !s.blueprint.Config.HasBus() {
+		return nil
+	}
+	if s.busQueues, err = blueprint.OpenBusQueues(memory); err != nil {
+		return err
+	}
+	s.master, err = ethercat.NewMaster(s.blueprint.Bus, s.busQueues.ToExchange, s.busQueues.ToMaster)
+	return err
+}
+
+func (s *Server) logBusEvents(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case event := <-s.master.Events():
+			level := slog.LevelWarn
+			switch event.Kind {
+			case ethercat.BusUp:
+				level = slog.LevelInfo
+			case ethercat.SlaveUp:
+				// The first start of each slave is told by that of the bus.
+				if level = slog.LevelDebug; s.isReady() {
+					level = slog.LevelInfo
+				}
+			}
+			fields := []any{systemd.MessageID(busEventID), "event", event.Kind}
+			if event.Slave >= 0 {
+				fields = append(fields, "slave", s.blueprint.Bus.Slaves[event.Slave].Position)
+			}
+			s.log.Log(ctx, level, event.Message, fields...)
+		}
+	}
+}
+
+func (s *Server) busStatus() *sinewv1.BusStatus {
+	if s.master == nil {
+		return &sinewv1.BusStatus{State: "NONE"}
+	}
+	bus := s.master.Status()
+	status := &sinewv1.BusStatus{
+		State: bus.State.String(), Reason: bus.Reason, Interface: s.options.Interface,
+		Frames: uint64(bus.Counters.Cycles), LostFrames: uint64(bus.Counters.FramesLost),
+		WorkingCounterErrors: uint64(bus.Counters.WorkingCounterErrors),
+	}
+	switch stalled := s.stalled.Load(); {
+	case stalled != nil:
+		status.State, status.Reason = "WAITING", *stalled
+	case bus.State == ethercat.Absent:
+		status.State = "WAITING"
+	case bus.State == ethercat.Op && !s.isReady():
+		status.State, status.Reason = "WAITING", "the first measurements are on their way"
+	}
+	if bus.Clock.Locked {
+		status.Sync0Margin = new(bus.Clock.Margin.Seconds())
+	}
+	for i, slave := range bus.Slaves {
+		entry := &sinewv1.SlaveStatus{Name: string(s.blueprint.Config.Slaves[i].Name), Position: int32(slave.Position), State: slave.State.String()}
+		if slave.Problem != nil {
+			entry.Problem = slave.Problem.Error()
+		}
+		if p := slave.Position; p >= 0 && p < len(bus.Devices) && bus.Clock.Locked && bus.Devices[p].ClockBits > 0 {
+			entry.ClockDeviation = new(bus.Devices[p].Deviation.Seconds())
+		}
+		status.Slaves = append(status.Slaves, entry)
+	}
+	return status
+}

@@ -1,0 +1,143 @@
+// Package server is the ordinary half of the daemon: it runs the bus's master, watches and explains
+// the core, and answers the API. It reaches the core only through their shared memory.
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/ethercat"
+	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/simulation"
+)
+
+// Options is what the server must be told beyond the blueprint.
+type Options struct {
+	Log       *slog.Logger
+	Interface string
+	StateDir  string
+	// Paced tells that the core runs on the paced clock.
+	Paced bool
+	// Simulation is nil on a real bus.
+	Simulation *simulation.Simulation
+	// Warnings are shown in every status.
+	Warnings []string
+}
+
+// Server is safe for concurrent use.
+type Server struct {
+	blueprint *blueprint.Blueprint
+	options   Options
+	log       *slog.Logger
+	net       *domains.Server
+	monitors  []*cyclic.Monitor // in the order of the net's domains
+	master    *ethercat.Master  // nil without a bus
+	busQueues blueprint.BusQueues
+	units     []*unit
+	robots    []*robot
+
+	ready    chan struct{}
+	stopping atomic.Bool
+	stalled  atomic.Pointer[string] // which domain stands still, if one does
+}
+
+// New builds the server's half of a blueprint. The core need not exist yet.
+func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Server, error) {
+	s := &Server{blueprint: b, options: options, log: options.Log, ready: make(chan struct{})}
+	var err error
+	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
+		return nil, err
+	}
+	for _, step := range []func(*cyclic.Memory) error{s.openMonitors, s.openUnits, s.openRobots, s.openBus} {
+		if err := step(memory); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+func (s *Server) openMonitors(memory *cyclic.Memory) error {
+	for _, d := range s.blueprint.Net.Domains {
+		monitor, err := memory.Monitor(d.Name)
+		if err != nil {
+			return err
+		}
+		s.monitors = append(s.monitors, monitor)
+	}
+	return nil
+}
+
+// Run does the server's own work until ctx ends. It then takes the slaves out of OP, for which the
+// core must still cycle. Call Shutdown first to bring the robots to rest.
+func (s *Server) Run(ctx context.Context) error {
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	workers.Go(func() { s.supervise(ctx) })
+	for _, r := range s.robots {
+		workers.Go(func() { r.Run(ctx) })
+	}
+	if s.master == nil {
+		return nil
+	}
+	workers.Go(func() { s.logBusEvents(ctx) })
+	return errors.Join(s.master.Run(ctx), s.master.Close())
+}
+
+// Ready is closed once the bus has come up and the units can be enabled.
+func (s *Server) Ready() <-chan struct{} { return s.ready }
+
+// Shutdown refuses all further starts, brings every unit to rest and switches it off.
+func (s *Server) Shutdown(ctx context.Context) error {
+	s.stopping.Store(true)
+	errs := make([]error, len(s.units))
+	var units sync.WaitGroup
+	for i, u := range s.units {
+		units.Go(func() { errs[i] = s.disable(ctx, u) })
+	}
+	units.Wait()
+	return errors.Join(errs...)
+}
+
+// Progress counts up only while every hard domain of the core ticks. Domains that are too slow for a
+// watchdog to wait for are left out.
+func (s *Server) Progress() uint64 {
+	const slowest = time.Second
+	oldest := s.now()
+	for i, d := range s.blueprint.Net.Domains {
+		if d.Kind == domains.Hard && d.Period <= slowest {
+			oldest = min(oldest, s.monitors[i].TickTime())
+		}
+	}
+	return uint64(oldest)
+}
+
+// RunningBlocks names the blocks that were at work when the core ended.
+func (s *Server) RunningBlocks() []string { return s.net.Running() }
+
+// now is the time of the core's clock.
+func (s *Server) now() time.Duration { return s.monitors[0].ClockTime() }
+
+// pollInterval is how often a waiting call looks at the core's state.
+const pollInterval = time.Millisecond
+
+var errTimedOut = errors.New("timed out")
+
+// await polls until done, ctx ends or the timeout has passed on the core's clock. That clock stands
+// still with the core, so a core that stalls ends the wait too.
+func (s *Server) await(ctx context.Context, timeout time.Duration, done func() bool) error {
+	for deadline := s.now() + timeout; !done(); time.Sleep(pollInterval) {
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case s.now() > deadline || s.stalled.Load() != nil:
+			return errTimedOut
+		}
+	}
+	return nil
+}
