@@ -313,11 +313,12 @@ func TestTenThousandSwitchesLoseNoCycleAndStepNothing(t *testing.T) {
 	r.configuration("0", "a")
 	r.configuration("1", "lead", "b")
 	n := r.start(t)
-	for i := range 10_000 {
+	const switches = 10_000 / raceSlowdown
+	for i := range switches {
 		n.Change(switchTo(fmt.Sprint((i+1)%2), domains.Guard{Signal: "command", MaxStep: 0.00501}))
 	}
-	equal(t, "cycles", cycles, 10_000)
-	equal(t, "cycles of the two laws", n.Block("a").Cycles+n.Block("b").Cycles, 10_000)
+	equal(t, "cycles", cycles, switches)
+	equal(t, "cycles of the two laws", n.Block("a").Cycles+n.Block("b").Cycles, switches)
 	equal(t, "faults", faults, 0)
 }
 

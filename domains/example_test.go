@@ -1,14 +1,19 @@
 package domains_test
 
 import (
+	"bytes"
 	"fmt"
 	"log"
 	"math"
+	"os"
+	"regexp"
+	"testing"
 	"time"
 
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
 	_ "github.com/sinew-rt/sinew/domains/blocks"
+	"github.com/sinew-rt/sinew/domains/blocktest"
 )
 
 type Smooth struct {
@@ -57,4 +62,28 @@ func Example() {
 	}
 	fmt.Printf("tick %d: %.3f, quality %g\n", samples[0].Tick, samples[0].Floats[0], samples[0].Quality)
 	// Output: tick 15: 0.634, quality 1
+}
+
+func TestSmooth(t *testing.T) {
+	b := blocktest.New(t, domains.BlockSpec{Type: "smooth", Params: map[string]any{"cutoff": 10}}, blocktest.Options{})
+	b.Set("in", 1)
+	b.Step(16) // ticks of 1 ms
+	if got := b.Float("out"); math.Abs(got-0.634) > 0.001 {
+		t.Errorf("out is %g", got)
+	}
+	b.CheckAllocations()
+}
+
+func TestTheCodeInTheManualIsTheCodeInThisFile(t *testing.T) {
+	manual, _ := os.ReadFile("../docs/blocks.md")
+	source, _ := os.ReadFile("example_test.go")
+	listings := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllSubmatch(manual, -1)
+	if len(listings) == 0 {
+		t.Error("the manual has no code")
+	}
+	for _, listing := range listings {
+		if !bytes.Contains(source, listing[1]) {
+			t.Errorf("this is not tested:\n%s", listing[1])
+		}
+	}
 }

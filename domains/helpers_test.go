@@ -30,6 +30,7 @@ type rig struct {
 
 func newRig() *rig {
 	r := &rig{objects: m{}}
+	r.Limits = domains.Limits{Taps: 2, TapBytes: 256 << 10}
 	return r.in(domains.DomainSpec{Name: "fast", Period: ms})
 }
 

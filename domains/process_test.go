@@ -3,6 +3,7 @@ package domains_test
 import (
 	"context"
 	"encoding/binary"
+	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -25,6 +26,7 @@ const coreRole = "SINEW_TEST_CORE"
 func TestMain(tests *testing.M) {
 	role := map[string]func(*cyclic.Memory) error{"threads": runThreads, "lockstep": runInLockstep}[os.Getenv(coreRole)]
 	if role == nil {
+		_ = flag.Set("rapid.checks", fmt.Sprint(100/raceSlowdown)) // the command line overrides it
 		os.Exit(tests.Run())
 	}
 	mem, err := cyclic.OpenSharedMemory(os.NewFile(3, "memory"))
@@ -97,7 +99,7 @@ func runInLockstep(mem *cyclic.Memory) error {
 }
 
 func TestTheHeapOfACoreWithoutACollectorStaysFlatAsBlocksComeAndGo(t *testing.T) {
-	rounds := 500
+	rounds := 1000 / raceSlowdown
 	if os.Getenv("SINEW_LONG") != "" {
 		rounds = 10_000
 	}
@@ -119,7 +121,7 @@ func TestTheHeapOfACoreWithoutACollectorStaysFlatAsBlocksComeAndGo(t *testing.T)
 		}
 		churn(t, server, round)
 	}
-	// The runtime may start a thread or two meanwhile. A leak of one word a change would be more.
+	// The runtime may start a thread meanwhile. A leak of one word a change would be more.
 	growth := ask('m') - warm
 	if t.Logf("the heap grew by %d bytes in %d rounds", growth, rounds); growth >= 16_000 {
 		t.Error("that is a leak")
@@ -265,5 +267,5 @@ func runThreads(mem *cyclic.Memory) error {
 
 func TestNoValueIsTornBetweenProcesses(t *testing.T) {
 	mem, _, _ := startCore(t, "threads")
-	torture(t, newServer(t, tortureRig(), mem, nil), 150)
+	torture(t, newServer(t, tortureRig(), mem, nil), 30+120/raceSlowdown)
 }

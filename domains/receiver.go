@@ -23,8 +23,6 @@ type receiver struct {
 	began, last time.Duration
 	// bridging is true while the values of a block that was replaced stand in for a first sample.
 	bridging bool
-	// missing is the event of an invalid sample that was passed over.
-	missing Event
 }
 
 func (r *receiver) Init(setup *Setup) error {
@@ -48,9 +46,9 @@ func (r *receiver) bytes(lane int) []byte {
 }
 
 func (r *receiver) On(t Tick) error {
-	r.seen, r.due, r.began, r.last, r.missing = 0, t.Time, t.Time, t.Time, Event{Valid: true}
+	r.seen, r.due, r.began, r.last = 0, t.Time, t.Time, t.Time
 	_, found := r.from.channel.Get(r.incoming, 0, t.Time)
-	r.bridging = !found || r.flaw(r.incoming) != nil
+	r.bridging = !found || !r.valid(r.incoming)
 	for i, out := range r.Out {
 		event, words := r.from.lane(r.held, i)
 		clear(words)
@@ -73,14 +71,14 @@ func (r *receiver) smooth(lane int) bool {
 	return r.segments != nil && r.from.Modes[lane] == laneSmooth
 }
 
-// flaw returns the event of a sample's first invalid lane.
-func (r *receiver) flaw(sample []uint64) *Event {
+// valid reports whether every lane of a sample is.
+func (r *receiver) valid(sample []uint64) bool {
 	for i := range r.Out {
 		if event, _ := r.from.lane(sample, i); !event.Valid {
-			return event
+			return false
 		}
 	}
-	return nil
+	return true
 }
 
 func (r *receiver) Cycle(t Tick) error {
@@ -101,9 +99,6 @@ func (r *receiver) Cycle(t Tick) error {
 		if quality < e.Quality {
 			e.Quality, e.Origin, e.qualityPath = quality, out.Signal(), 0
 		}
-		if !r.missing.Valid && (quality == 0 || r.from.Tolerance == 0 && !r.bridging) {
-			e.takeQuality(&r.missing)
-		}
 		out.Follow(e)
 		if r.smooth(i) {
 			r.interpolate(i, e, t.Time)
@@ -117,9 +112,9 @@ func (r *receiver) Cycle(t Tick) error {
 // accept takes in a new sample, and reports whether it holds a new event.
 func (r *receiver) accept(due time.Duration) (news bool) {
 	r.seen = due
-	if flaw := r.flaw(r.incoming); flaw != nil && (r.bridging || r.from.Kind == string(Hold) && r.flaw(r.held) == nil) {
-		r.missing = *flaw
-		return r.from.Tolerance == 0
+	holds := r.bridging || r.from.Kind == string(Hold) && r.valid(r.held)
+	if holds && !r.valid(r.incoming) && due-r.due-r.from.period < 2*r.from.Tolerance {
+		return false // it counts as missing, until that has brought quality to 0
 	}
 	// A sample that comes late is approached from where the output is, without a step.
 	start := max(due, r.last)
@@ -132,7 +127,7 @@ func (r *receiver) accept(due time.Duration) (news bool) {
 		}
 	}
 	r.held, r.incoming = r.incoming, r.held
-	r.due, r.began, r.bridging, r.missing = due, start, false, Event{Valid: true}
+	r.due, r.began, r.bridging = due, start, false
 	return news
 }
 

@@ -133,7 +133,7 @@ type TransitionKind string
 const (
 	// Latest passes on the newest sample that is due, valid or not.
 	Latest TransitionKind = "latest"
-	// Hold keeps the last valid sample, and counts invalid ones as missing.
+	// Hold keeps the last valid sample, and counts invalid ones as missing until quality has fallen to 0.
 	Hold TransitionKind = "hold"
 	// Linear interpolates between the last two samples.
 	Linear TransitionKind = "linear"

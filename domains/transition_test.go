@@ -58,7 +58,8 @@ func TestAHermiteTransitionReproducesPositionVelocityAndAccelerationTwoPeriodsLa
 }
 
 func TestInterpolationWithoutAVelocityStaysClose(t *testing.T) {
-	for kind, tolerance := range map[domains.TransitionKind]float64{domains.Linear: 7e-4, domains.Cubic: 7e-4} {
+	const tolerance = 49 * 0.01 * 0.01 / 8 // the bound for a straight line
+	for _, kind := range []domains.TransitionKind{domains.Linear, domains.Cubic} {
 		n, tap := follower(t, swing, domains.TransitionSpec{Kind: kind}, false)
 		n.Run(time.Second)
 		for _, f := range tap.Read() {
@@ -121,7 +122,8 @@ func TestLatestPassesAnInvalidSampleOnAndHoldRidesItOut(t *testing.T) {
 	r := newRig().slow()
 	x := r.float("x", 4)
 	r.cross(domains.TransitionSpec{Name: "l", Kind: domains.Latest, From: "slow", To: "fast"}, domains.Crossing{From: "x", To: "latest"})
-	r.cross(domains.TransitionSpec{Name: "h", Kind: domains.Hold, From: "slow", To: "fast"}, domains.Crossing{From: "x", To: "held"})
+	r.cross(domains.TransitionSpec{Name: "h", Kind: domains.Hold, From: "slow", To: "fast"}, domains.Crossing{From: "x", To: "held"}, domains.Crossing{From: "y", To: "beside"})
+	r.float("y", 1)
 	n := r.start(t)
 	n.Run(10 * ms)
 	equal(t, "validity before the first sample is due", n.Get("held").Valid, false)
@@ -134,6 +136,7 @@ func TestLatestPassesAnInvalidSampleOnAndHoldRidesItOut(t *testing.T) {
 	if s := n.Get("held"); s.Valid || s.OriginName != "x" {
 		t.Errorf("after twice the tolerance, held is %+v", s)
 	}
+	equal(t, "quality of the sound signal beside it", n.Get("beside").Quality, 1)
 	x.Invalid = false
 	n.Run(20 * ms)
 	equal(t, "held afterwards", n.Float("held"), 9)
