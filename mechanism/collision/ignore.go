@@ -69,11 +69,11 @@ func (s *Scene) Touching(w *Workspace, margin float64) (pairs [][2]string, err e
 	if w.scene != s {
 		return nil, ErrScene
 	}
-	if err := w.ready(margin, s.selfChecks.err, s.obstacle.err); err != nil {
+	if err := w.ready(margin, s.selfChecks.err, s.obstacleChecks.err); err != nil {
 		return nil, err
 	}
 	near := make([]Proximity, 0, len(s.obstacleNames)+1)
-	for i := range s.checks[:s.obstacle.end] {
+	for i := range s.checks[:s.obstacleChecks.end] {
 		for _, p := range w.allNear(&s.checks[i], margin, near) {
 			pairs = append(pairs, [2]string{s.model.FrameName(p.Body), s.otherName(p)})
 		}

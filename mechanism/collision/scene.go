@@ -12,6 +12,9 @@ import (
 // Everything stands, in [Options.Ignore], for all bodies and obstacles.
 const Everything = "*"
 
+// maxBodies bounds the pairs that a scene lists.
+const maxBodies = 500
+
 // Options say what a scene watches. Wherever they name a body, a part's name stands for all of its bodies.
 type Options struct {
 	// Ignore lists pairs that may touch: two bodies, or a body and an obstacle.
@@ -37,9 +40,9 @@ type Scene struct {
 	point         *convex.Set
 
 	// checks holds the pairs of bodies, then each body against the obstacles, then the zones' bodies.
-	checks               []check
-	selfChecks, obstacle checkRange
-	zones                []zone
+	checks                     []check
+	selfChecks, obstacleChecks checkRange
+	zones                      []zone
 }
 
 // body is an element's shapes, or a frame's origin.
@@ -92,7 +95,9 @@ func NewScene(m *mechanism.Model, env Environment, o Options) (*Scene, error) {
 	if err := s.addLinks(); err != nil {
 		return nil, err
 	}
-	s.addBodies(made)
+	if err := s.addBodies(made); err != nil {
+		return nil, err
+	}
 	ignored, err := s.resolveIgnored(o.Ignore, obstacleIndex)
 	if err != nil {
 		return nil, err
@@ -107,8 +112,9 @@ func NewScene(m *mechanism.Model, env Environment, o Options) (*Scene, error) {
 	return s, nil
 }
 
-func (s *Scene) addBodies(made shapeMaker) {
+func (s *Scene) addBodies(made shapeMaker) error {
 	const largeBody = 50 // m
+	count := 0
 	s.bodies = make([]*body, len(s.flat.Elements))
 	for i, e := range s.flat.Elements {
 		if len(e.Shapes) == 0 {
@@ -116,6 +122,9 @@ func (s *Scene) addBodies(made shapeMaker) {
 				s.warnings = append(s.warnings, fmt.Sprintf("element %q has mass but no shape, so nothing can collide with it", e.Name))
 			}
 			continue
+		}
+		if count++; count > maxBodies {
+			return fmt.Errorf("over %d elements have shapes; put shapes that move together into one element", maxBodies)
 		}
 		pieces, err := made.pieces(e.Shapes, mechanism.Identity(), asHull, 0)
 		b := s.newBody(mechanism.Frame(i), convex.NewSet(pieces...))
@@ -127,6 +136,7 @@ func (s *Scene) addBodies(made shapeMaker) {
 		}
 		s.bodies[i] = b
 	}
+	return nil
 }
 
 func (s *Scene) newBody(f mechanism.Frame, shapes *convex.Set) *body {
@@ -157,8 +167,11 @@ func (c *check) err() error {
 func (s *Scene) addSelfChecks(ignored ignoreList) {
 	var checks []check
 	for i, a := range s.bodies {
+		if a == nil {
+			continue
+		}
 		for _, b := range s.bodies[i+1:] {
-			if a != nil && b != nil && !ignored.has(i, int(b.frame)) && !s.model.Adjacent(a.frame, b.frame) {
+			if b != nil && !ignored.has(i, int(b.frame)) && !s.model.Adjacent(a.frame, b.frame) {
 				checks = append(checks, check{body: a, other: b, zone: None, shared: sharedLinks(a, b)})
 			}
 		}
@@ -180,7 +193,7 @@ func (s *Scene) addObstacleChecks(ignored ignoreList) {
 			checks = append(checks, check{body: b, skip: skip, zone: None})
 		}
 	}
-	s.obstacle = s.addChecks(checks)
+	s.obstacleChecks = s.addChecks(checks)
 }
 
 // Model returns the model that s was made for.

@@ -35,13 +35,32 @@ type sweepState struct {
 }
 
 type sweptCheck struct {
-	margin float64
-	travel float64 // bounds how much its distance changes over the whole segment
-	safe   float64 // the fraction up to which it keeps its margin
+	travel  float64  // bounds how much its distance changes over the whole segment
+	safe    float64  // the fraction up to which it keeps its margin
+	excuses []excuse // for what was too near at the posture to escape from
+}
+
+// excuse is a lower margin towards one obstacle, or None for a check that has no obstacles.
+type excuse struct {
+	obstacle int
+	margin   float64
 }
 
 func newSweepState(s *Scene) sweepState {
-	return sweepState{make([]float64, s.model.NumJoints()), make([]sweptCheck, len(s.checks))}
+	state := sweepState{make([]float64, s.model.NumJoints()), make([]sweptCheck, len(s.checks))}
+	for i := range s.checks {
+		state.checks[i].excuses = make([]excuse, 0, s.checks[i].mostContacts())
+	}
+	return state
+}
+
+func (c *sweptCheck) margin(obstacle int, usual float64) float64 {
+	for _, e := range c.excuses {
+		if e.obstacle == obstacle {
+			return e.margin
+		}
+	}
+	return usual
 }
 
 // Sweep checks that [Workspace.Clear] holds all along the straight joint-space segment between two
@@ -55,7 +74,7 @@ func (w *Workspace) Sweep(from, to []float64, o SweepOptions) (Passage, error) {
 	}
 	for result.Steps < o.Steps {
 		result.Steps++
-		next, blocked := w.advance(result.Fraction, o.Tolerance, &result.Blocker)
+		next, blocked := w.advance(result.Fraction, &o, &result.Blocker)
 		if blocked {
 			return result, nil
 		}
@@ -90,12 +109,13 @@ func (w *Workspace) startSweep(from, to []float64, o *SweepOptions) error {
 	}
 	for i := range s.checks {
 		c, swept := &s.checks[i], &w.sweep.checks[i]
-		*swept = sweptCheck{margin: o.Margin}
-		var p Proximity
+		swept.safe, swept.excuses = 0, swept.excuses[:0]
 		if s.kind(c) == Watch {
 			swept.safe = infinity
-		} else if o.Escape != nil && w.measure(c, o.Margin+2*o.Tolerance, false, &p) {
-			swept.margin = p.Distance - 2*o.Tolerance
+		} else if o.Escape != nil {
+			for _, p := range w.allNear(c, o.Margin+2*o.Tolerance, w.near[:0:cap(swept.excuses)]) {
+				swept.excuses = append(swept.excuses, excuse{p.Obstacle, p.Distance - 2*o.Tolerance})
+			}
 		}
 	}
 	err := w.Update(from)
@@ -109,20 +129,21 @@ func (w *Workspace) startSweep(from, to []float64, o *SweepOptions) error {
 }
 
 // advance measures the checks that are due at this fraction, and returns when the next one is.
-func (w *Workspace) advance(fraction, tolerance float64, blocker *Proximity) (next float64, blocked bool) {
+func (w *Workspace) advance(fraction float64, o *SweepOptions, blocker *Proximity) (next float64, blocked bool) {
 	next = infinity
 	for i := range w.sweep.checks {
 		swept := &w.sweep.checks[i]
 		if swept.safe <= fraction {
-			var p Proximity
-			switch reachable := swept.margin + tolerance + swept.travel*(1-fraction); {
-			case !w.measure(&w.scene.checks[i], reachable, false, &p):
-				swept.safe = infinity
-			case p.Distance < swept.margin+tolerance:
-				*blocker = p
-				return fraction, true
-			default:
-				swept.safe = fraction + (p.Distance-swept.margin)/swept.travel
+			swept.safe = infinity
+			reachable := o.Margin + o.Tolerance + swept.travel*(1-fraction)
+			// The nearest obstacle without an excuse speaks for all that are further.
+			for _, p := range w.allNear(&w.scene.checks[i], reachable, w.near[:0:len(swept.excuses)+1]) {
+				room := p.Distance - swept.margin(p.Obstacle, o.Margin)
+				if room < o.Tolerance {
+					*blocker = p
+					return fraction, true
+				}
+				swept.safe = min(swept.safe, fraction+room/swept.travel)
 			}
 		}
 		next = min(next, swept.safe)

@@ -9,9 +9,6 @@ import (
 	"github.com/sinew-rt/sinew/mechanism/collision/internal/convex"
 )
 
-// maxContacts is how many obstacles a tracker follows for one body at once: the nearest.
-const maxContacts = 8
-
 // EventKind says what changed.
 type EventKind uint8
 
@@ -55,7 +52,6 @@ type Tracker struct {
 	scene   *Scene
 	options TrackerOptions
 	active  [][]Proximity // for each check
-	near    [maxContacts]Proximity
 	events  []Event
 }
 
@@ -69,7 +65,7 @@ func (s *Scene) NewTracker(o TrackerOptions) (*Tracker, error) {
 	}
 	t, most := &Tracker{scene: s, options: o, active: make([][]Proximity, len(s.checks))}, 0
 	for i, c := range s.checks {
-		n := max(1, min(len(c.skip), maxContacts))
+		n := c.mostContacts()
 		t.active[i], most = make([]Proximity, 0, n), most+2*n
 	}
 	t.events = make([]Event, 0, most)
@@ -91,7 +87,7 @@ func (t *Tracker) Update(w *Workspace, now time.Duration) ([]Event, error) {
 		if len(before) > 0 {
 			within += t.options.Hysteresis
 		}
-		near := w.allNear(c, within, t.near[:0:cap(before)])
+		near := w.allNear(c, within, w.near[:0:cap(before)])
 		near = slices.DeleteFunc(near, func(p Proximity) bool { return p.Distance >= t.options.Margin && !holds(before, p) })
 		for _, p := range before {
 			if !holds(near, p) {

@@ -32,6 +32,7 @@ type Workspace struct {
 	baseErr    error
 	solver     convex.Solver
 	skip       []bool // scratch for allNear
+	near       [maxContacts + 1]Proximity
 	sweep      sweepState
 }
 
@@ -142,11 +143,16 @@ func (w *Workspace) measure(c *check, within float64, first bool, p *Proximity) 
 	return true
 }
 
+// maxContacts is how many obstacles are told apart for one body at once: the nearest.
+const maxContacts = 8
+
+func (c *check) mostContacts() int { return max(1, min(len(c.skip), maxContacts)) }
+
 // allNear fills the capacity of found with c's results: one for each obstacle, nearest first.
 func (w *Workspace) allNear(c *check, within float64, found []Proximity) []Proximity {
 	rest, p := *c, Proximity{}
 	for len(found) < cap(found) && w.measure(&rest, within, false, &p) {
-		if found = append(found, p); p.Obstacle == None {
+		if found = append(found, p); p.Obstacle == None || len(found) == cap(found) {
 			break
 		}
 		if len(found) == 1 {
@@ -177,7 +183,7 @@ func (w *Workspace) SelfDistance(within float64) (Proximity, error) {
 
 // ObstacleDistance returns the nearest pair of a body and an obstacle that is not ignored.
 func (w *Workspace) ObstacleDistance(within float64) (Proximity, error) {
-	return w.nearest(w.scene.obstacle, within)
+	return w.nearest(w.scene.obstacleChecks, within)
 }
 
 // Distance returns the nearest pair of a body of a and another of b, even if adjacent or ignored.
@@ -213,7 +219,7 @@ func (s *Scene) enforcedErr() error {
 	if s.selfChecks.err != nil {
 		return s.selfChecks.err
 	}
-	return s.obstacle.err
+	return s.obstacleChecks.err
 }
 
 // Clear reports whether the robot keeps margin from itself, from the obstacles and from breaking

@@ -5,14 +5,13 @@ import "math"
 const (
 	maxCorners = 128
 	maxFaces   = 2 * maxCorners
-	// coplanar is the height, in m, below which a point is not above a face.
-	coplanar = 1e-13
 )
 
 type face struct {
 	corners [3]uint8
 	normal  vec // outwards
 	offset  float64
+	slack   float64 // the height below which a point is not above it; rounding tilts a sliver most
 }
 
 // polytope grows inside the difference of two overlapping cores.
@@ -97,9 +96,11 @@ func (p *polytope) start(x *simplex) bool {
 
 // addFace leaves out a face without area, which has no direction to offer.
 func (p *polytope) addFace(i, j, k uint8) {
-	n := triangleNormal(p.corners[i].w, p.corners[j].w, p.corners[k].w).Unit()
-	if n != (vec{}) && p.numFaces < maxFaces {
-		p.faces[p.numFaces] = face{[3]uint8{i, j, k}, n, n.Dot(p.corners[i].w)}
+	a, b, c := p.corners[i].w, p.corners[j].w, p.corners[k].w
+	n := triangleNormal(a, b, c)
+	if area := n.Norm(); area > 0 && p.numFaces < maxFaces {
+		n = n.Scale(1 / area)
+		p.faces[p.numFaces] = face{[3]uint8{i, j, k}, n, n.Dot(a), 1e-13 + 1e-15*(b.Sub(a).Norm()+c.Sub(a).Norm())/area}
 		p.numFaces++
 	}
 }
@@ -112,7 +113,7 @@ func (p *polytope) add(v vertex) bool {
 	kept, rim := 0, p.horizon[:0]
 	for i := range p.numFaces {
 		f := &p.faces[i]
-		if f.normal.Dot(v.w)-f.offset <= coplanar {
+		if f.normal.Dot(v.w)-f.offset <= f.slack {
 			p.faces[kept] = *f
 			kept++
 			continue
