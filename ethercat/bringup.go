@@ -69,7 +69,7 @@ func (m *Master) bringUp(t *task, s *slave, doubt bool) error {
 	defer d.turn.Release()
 	s.phases.restart(t)
 	if before := d.identity(); doubt {
-		err := d.identify(t, false)
+		err := d.identify(t, false, false)
 		if d.identity() != before {
 			d.Gone = true
 			return fmt.Errorf("was %v, and now reads as %v", before, d.identity())

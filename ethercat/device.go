@@ -95,7 +95,7 @@ func (d *device) warn(format string, args ...any) {
 }
 
 // identify clears what an earlier master left in the slave, and reads what it is.
-func (d *device) identify(t *task, wantSwitch bool) error {
+func (d *device) identify(t *task, wantSwitch, clearErrors bool) error {
 	info, configuration, alias := d.Read(esc.Information, 10), d.Read(esc.Configuration, 1), d.Read(esc.StationAddress+2, 2)
 	if err := d.Do(t, info, configuration, alias); err != nil {
 		return err
@@ -107,8 +107,13 @@ func (d *device) identify(t *task, wantSwitch bool) error {
 		return err
 	}
 	systemTime, receiveTime := d.Read(esc.SystemTime, 4), d.Read(esc.ReceiveTime, 4)
-	if err := d.Offer(t, d.Write(esc.AliasControl, 0), d.Write(esc.ErrorCounters, make([]byte, esc.ErrorCountersSize)...), systemTime, receiveTime); err != nil {
+	if err := d.Offer(t, d.Write(esc.AliasControl, 0), systemTime, receiveTime); err != nil {
 		return err
+	}
+	if clearErrors {
+		if err := d.Offer(t, d.Write(esc.ErrorCounters, make([]byte, esc.ErrorCountersSize)...)); err != nil {
+			return err
+		}
 	}
 	// Some controllers that claim DC have only the port times.
 	if d.features&esc.FeatureDC != 0 && answeredOnce([]*datagram{systemTime, receiveTime}) {

@@ -8,7 +8,7 @@ import (
 	"github.com/sinew-rt/sinew/ethercat/internal/esc"
 )
 
-// PortErrors is what a port has counted since the Master found the slave.
+// PortErrors is what a port has counted since the Master found the slave, and for a direct Master also before.
 type PortErrors struct {
 	// Receive counts damaged frames and symbols that arrived over this port's cable.
 	Receive int

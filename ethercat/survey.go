@@ -78,7 +78,8 @@ func (m *Master) findDevices(t *task) error {
 	wantSwitch := slices.ContainsFunc(m.config.Slaves, func(s SlaveConfig) bool { return s.AliasFromSwitch })
 	t.Each(len(unknown), func(t *task, i int) {
 		if d := unknown[i]; d.turn.Acquire(t) == nil {
-			d.problem = d.identify(t, wantSwitch)
+			// For a tool, the errors that the slave has counted so far are evidence.
+			d.problem = d.identify(t, wantSwitch, m.core != nil)
 			d.identified = t.Now()
 			d.turn.Release()
 		}
