@@ -17,6 +17,7 @@ type Client struct {
 	System     sinewv1connect.SystemServiceClient
 	Robots     sinewv1connect.RobotServiceClient
 	Simulation sinewv1connect.SimulationServiceClient
+	Bus        sinewv1connect.BusServiceClient
 
 	transport *http.Transport
 }
@@ -37,6 +38,7 @@ func Dial(address string) *Client {
 		System:     sinewv1connect.NewSystemServiceClient(caller, base),
 		Robots:     sinewv1connect.NewRobotServiceClient(caller, base),
 		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
+		Bus:        sinewv1connect.NewBusServiceClient(caller, base),
 		transport:  transport,
 	}
 }

@@ -46,7 +46,7 @@ func (b *Blueprint) addSlaves(problems *tomlfile.Problems) {
 
 func slaveConfig(s *config.Slave, problems *tomlfile.Problems) ethercat.SlaveConfig {
 	slave := ethercat.SlaveConfig{
-		Name: string(s.Name), Position: s.Position, Alias: s.Alias, Optional: s.Optional,
+		Name: string(s.Name), Position: s.Position, Alias: s.Alias, AliasFromSwitch: s.AliasFromSwitch, Optional: s.Optional,
 		Identity: ethercat.Identity{VendorID: s.VendorID, ProductCode: s.ProductCode, Revision: s.Revision, Serial: s.Serial},
 		Mapping:  mappings[s.Mapping], RxPDOs: s.RxPDOs, TxPDOs: s.TxPDOs, Padding: paddings[s.Padding],
 		ZeroOtherOutputs: s.ZeroOtherOutputs, NoLRW: s.NoLRW, StateTimeout: s.StateTimeout,

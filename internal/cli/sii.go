@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,13 +14,27 @@ import (
 )
 
 func init() {
-	register(func(a *app) *cobra.Command {
-		return group("sii", "Work with slaves' EEPROM images", &cobra.Command{
-			Use:     "show FILE",
-			Short:   "Describe the slave in an EEPROM image",
-			Example: "  sinewctl sii show drive.bin",
-			Args:    cobra.ExactArgs(1),
-			RunE: func(cmd *cobra.Command, args []string) error {
+	register(func(a *app) *cobra.Command { return group("sii", "Work with slaves' EEPROM images", siiShow(a)) })
+}
+
+func siiShow(a *app) *cobra.Command {
+	show := func(cmd *cobra.Command, device *sii.Device) error {
+		view := viewEEPROM(device)
+		if a.json {
+			return printJSON(cmd.OutOrStdout(), view)
+		}
+		return view.print(cmd.OutOrStdout())
+	}
+	var slave string
+	cmd := &cobra.Command{
+		Use:     "show FILE | --slave POSITION",
+		Short:   "Describe the slave in an EEPROM image, or one on the wire",
+		Example: "  sinewctl sii show drive.bin\n  sinewctl sii show --slave 2 --interface eth1",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if !cmd.Flag("slave").Changed && !cmd.Flag(interfaceFlag).Changed {
+				if err := exactly("FILE")(cmd, args); err != nil {
+					return err
+				}
 				_, device, err := loadEEPROMImage(args[0])
 				if err != nil {
 					return err
@@ -27,14 +42,30 @@ func init() {
 				if device.BadChecksum && !device.Blank {
 					printFileWarning(cmd, args[0]+": the checksum is bad, so this is a damaged EEPROM image or no image at all")
 				}
-				view := viewEEPROM(device)
-				if a.json {
-					return printJSON(cmd.OutOrStdout(), view)
+				return show(cmd, device)
+			}
+			if len(args) > 0 || !cmd.Flag("slave").Changed {
+				return errors.New("name a slave on the wire with --slave POSITION, and without a file")
+			}
+			position, err := parsePosition(slave)
+			if err != nil {
+				return err
+			}
+			return a.onBus(cmd, func(c busCall) error {
+				image, err := c.readEEPROM(position)
+				if err != nil {
+					return err
 				}
-				return view.print(cmd.OutOrStdout())
-			},
-		})
-	})
+				device, err := sii.Parse(image)
+				if err != nil {
+					return err
+				}
+				return show(cmd, device)
+			})
+		},
+	}
+	cmd.Flags().StringVar(&slave, "slave", "", "read the EEPROM of the slave at this position")
+	return withInterfaceFlag(cmd)
 }
 
 // loadEEPROMImage reads an image file, and refuses what is plainly something else.

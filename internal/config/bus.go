@@ -31,9 +31,10 @@ type Identity struct {
 // Slave is a [[slave]] table, or stands for one that a joint implies.
 type Slave struct {
 	tomlfile.Place
-	Name     Name   `toml:"name" required:"yes" doc:"What the slave is called."`
-	Position int    `toml:"position" min:"0" max:"65534" doc:"Its place on the wire, from 0, with every optional slave present. Default: after the slave above."`
-	Alias    uint16 `toml:"alias" min:"1" doc:"Finds the slave by its station alias, wherever it is."`
+	Name            Name   `toml:"name" required:"yes" doc:"What the slave is called."`
+	Position        int    `toml:"position" min:"0" max:"65534" doc:"Its place on the wire, from 0, with every optional slave present. Default: after the slave above."`
+	Alias           uint16 `toml:"alias" min:"1" doc:"Finds the slave by its station alias, wherever it is."`
+	AliasFromSwitch bool   `toml:"alias_from_switch" doc:"The alias is that of the slave's ID switch, not of its EEPROM."`
 	Identity
 	Revision uint32 `toml:"revision" doc:"The slave is refused if its revision is another."`
 	Serial   uint32 `toml:"serial" doc:"The slave is refused if its serial number is another."`

@@ -20,7 +20,9 @@ func (s *Server) openBus(memory *cyclic.Memory) (err error) {
 	if s.busQueues, err = blueprint.OpenBusQueues(memory); err != nil {
 		return err
 	}
-	s.master, err = ethercat.NewMaster(s.blueprint.Bus, s.busQueues.ToExchange, s.busQueues.ToMaster)
+	if s.master, err = ethercat.NewMaster(s.blueprint.Bus, s.busQueues.ToExchange, s.busQueues.ToMaster); err == nil {
+		s.openBusTool()
+	}
 	return err
 }
 

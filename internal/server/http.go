@@ -20,6 +20,7 @@ func (s *Server) HTTP() *http.Server {
 	mux.Handle(sinewv1connect.NewSystemServiceHandler(s, limit))
 	mux.Handle(sinewv1connect.NewRobotServiceHandler(s, limit))
 	mux.Handle(sinewv1connect.NewSimulationServiceHandler(s, limit))
+	mux.Handle(s.busHandler(limit))
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)
 	protocols.SetUnencryptedHTTP2(true)

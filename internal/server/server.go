@@ -14,6 +14,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/bustool"
 	"github.com/sinew-rt/sinew/internal/simulation"
 )
 
@@ -39,6 +40,7 @@ type Server struct {
 	monitors  []*cyclic.Monitor // in the order of the net's domains
 	master    *ethercat.Master  // nil without a bus
 	busQueues blueprint.BusQueues
+	busTool   bustool.Bus
 	units     []*unit
 	robots    []*robot
 

@@ -29,6 +29,7 @@ type unit struct {
 
 	mu       sync.Mutex
 	disables int // lets a waiting enable see that it has been overtaken
+	holds    int // writes to slaves, during which it must stay off
 	account  account
 }
 
@@ -118,18 +119,21 @@ func (s *Server) requestStart(ctx context.Context, u *unit) error {
 	disables := u.disables
 	u.mu.Unlock()
 	var status safety.UnitStatus
-	overtaken := false
+	overtaken, held := false, false
 	err := s.await(ctx, readyPatience, func() bool {
 		u.mu.Lock()
 		defer u.mu.Unlock()
 		status, overtaken = u.Status(), u.disables != disables || s.stopping.Load()
-		return overtaken || status.Enabled || status.State == safety.Failure || u.Enable()
+		held = u.holds > 0
+		return overtaken || status.Enabled || status.State == safety.Failure || !held && u.Enable()
 	})
 	switch {
 	case overtaken:
 		return aborted("unit %s was not enabled: a disable or a shutdown came first", u.name)
 	case status.State == safety.Failure:
 		return refused("unit %s has failed: %s. When that is mended, run \"sinewctl reset %[1]s\" and enable again", u.name, s.account(u, status))
+	case errors.Is(err, errTimedOut) && held:
+		return refused("unit %s cannot be enabled while a slave is being written to; wait for that command to end", u.name)
 	case errors.Is(err, errTimedOut):
 		return refused("unit %s cannot be enabled: %s", u.name, s.obstacle(u, status))
 	}

@@ -83,7 +83,9 @@ func (s *Simulation) device(index int, joints []*blueprint.Joint) (sim.Device, e
 		}
 		device.Axes[joint.Axis.Axis] = axisConfig(joint)
 	}
-	if wanted.Alias != 0 {
+	if wanted.AliasFromSwitch {
+		device.Quirks.IDSwitch = wanted.Alias
+	} else if wanted.Alias != 0 {
 		device.Alias = wanted.Alias
 		if device.EEPROM != nil {
 			err = sii.SetAlias(device.EEPROM, wanted.Alias)
