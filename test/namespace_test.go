@@ -40,9 +40,9 @@ func (ns namespace) command(args ...string) *exec.Cmd {
 // cable adds a veth pair, with both ends up.
 func (ns namespace) cable(a, b string) {
 	ns.t.Helper()
-	mustRun(ns.t, "ip", "-n", ns.name, "link", "add", a, "type", "veth", "peer", "name", b)
-	mustRun(ns.t, "ip", "-n", ns.name, "link", "set", a, "up")
-	mustRun(ns.t, "ip", "-n", ns.name, "link", "set", b, "up")
+	mustRun(ns.t, "ip", "-n", ns.name, "link", "add", "name", a, "type", "veth", "peer", "name", b)
+	mustRun(ns.t, "ip", "-n", ns.name, "link", "set", "dev", a, "up")
+	mustRun(ns.t, "ip", "-n", ns.name, "link", "set", "dev", b, "up")
 }
 
 // wire is sinewsim at the far end of the interface "master".
