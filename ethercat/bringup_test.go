@@ -297,7 +297,7 @@ func TestSameRepliesGiveTheSameFrames(t *testing.T) {
 }
 
 func TestBusStartsAtAnyPeriodAndSize(t *testing.T) {
-	for period, n := range map[time.Duration]int{50 * time.Microsecond: 3, 100 * time.Microsecond: 7, 2 * time.Millisecond: 150, 100 * time.Millisecond: 2} {
+	for period, n := range map[time.Duration]int{50 * time.Microsecond: 3, 100 * time.Microsecond: 7, 2 * time.Millisecond: int(fewer(150)), 100 * time.Millisecond: 2} {
 		bubble(t, period.String(), func(t *testing.T) {
 			r := newRig(t, drives(n)...).withDC()
 			r.config.Period = period

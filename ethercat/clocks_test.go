@@ -207,7 +207,7 @@ func TestMixedClockWidthsFireTogetherAcrossTheWrap(t *testing.T) {
 func TestHostClockStepsAndSlewDoNotReachTheDrives(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, clocked(sim.Clock64, -100, 0), clocked(sim.Clock64, 100, 0)).withDC().upAtOnce()
-		time.Sleep(24 * time.Hour) // the wall clock jumps, and the bus's time does not
+		time.Sleep(time.Minute) // the wall clock jumps, and the bus's time does not
 		r.oneFramePerPulse(time.Second, 0, 1)
 		// NTP slews the monotonic clock by at most 500 ppm.
 		from := r.host

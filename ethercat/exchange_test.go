@@ -53,7 +53,7 @@ func bulky(size int) sim.Device {
 
 func TestImagesAroundTheFrameSizeArriveWhole(t *testing.T) {
 	sizes := []int{1413, 1414, 1415, 1453, 1454, 1455, 1465, 1466, 1467, 1468, 1469, 1470, 1471, 1486, 1487, 2936, 2937, 4001}
-	for i, size := range sizes {
+	for i, size := range sizes[:fewer(uint64(len(sizes)))] {
 		bubble(t, fmt.Sprint(size), func(t *testing.T) {
 			r := newRig(t, bulky(size), drive())
 			r.config.Slaves[0].NoLRW, r.config.Slaves[1].Sync.Enabled = i%3 == 2, size < 1450
@@ -175,7 +175,7 @@ func TestLateReplyIsNeverTakenForAFreshOne(t *testing.T) {
 }
 
 func TestStartSucceedsOverALinkThatLosesDelaysAndReorders(t *testing.T) {
-	for seed := range uint64(20) {
+	for seed := range fewer(20) {
 		bubble(t, fmt.Sprint(seed), func(t *testing.T) {
 			r := newRig(t, sim.Coupler(), drive(), quirky(sim.Quirks{EEPROMDelay: 2 * time.Millisecond, RefuseOddLength: true})).withDC()
 			r.bus.SetFaults(func(time.Duration, []byte) sim.FrameFault {

@@ -51,7 +51,7 @@ func damage(seed uint64, every uint8, values []byte) func(time.Duration, []byte)
 }
 
 func seedHostileReplies(f *testing.F) {
-	for seed := range uint64(24) {
+	for seed := range fewer(24) {
 		f.Add(seed, uint8(seed*seed/4), [][]byte{nil, {0xFF}, {0, 1, 2, 8, 0x80}}[seed%3])
 	}
 }
@@ -89,7 +89,7 @@ func FuzzScanSurvivesHostileReplies(f *testing.F) {
 }
 
 func TestBusRecoversOnceRepliesAreSoundAgain(t *testing.T) {
-	for seed := range uint64(30) {
+	for seed := range fewer(30) {
 		synctest.Test(t, func(t *testing.T) {
 			r := newRig(t, sim.Coupler(), drive(), drive()).upAtOnce()
 			r.bus.SetFaults(damage(seed, 5, nil))

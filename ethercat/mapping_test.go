@@ -281,3 +281,17 @@ func TestFourAxesAreMappedInEitherLayout(t *testing.T) {
 		})
 	}
 }
+
+func TestAutoKeepsAMappingThatFitsAndRemapsUnknownOutputsAway(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, drives(2)...)
+		r.config.Slaves[1].ZeroOtherOutputs = false
+		r.upAtOnce()
+		for slave, want := range []int{len(drive().RxPDOs[0].Entries), 3} {
+			if got, _ := r.bus.Slave(slave).Get(0x1600, 0); int(got) != want {
+				t.Errorf("slave %d maps %d outputs, want %d", slave, got, want)
+			}
+			r.wantDriveData(slave, slave)
+		}
+	})
+}

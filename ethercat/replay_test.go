@@ -186,7 +186,7 @@ func TestScanReadsRealSlavesFromTheirRecordedReplies(t *testing.T) {
 	for name, want := range map[string][]slave{
 		"dc": {ek1100, el2828, el2889}, "ek1100-alias-address": {ek1100, el2828, el2889},
 		"ek1914-el3004-configure": {ek1914, el3004}, "ek1914-no-complete-access": {ek1914, el3004},
-		"soem-dual-lan9252": {{9, 0x9252, "", 64}, {9, 0x9252, "", 64}}, "soem-sdinfo-akd": {akd}, "twincat-akd-nc-mode": {akd},
+		"soem-dual-lan9252": {{9, 0x9252, "", 64}, {9, 0x9252, "", 64}}, "soem-sdinfo-akd": {akd}, "twincat-akd-nc-mode": {akd}, //nolint:misspell // file names
 	} {
 		bubble(t, name, func(t *testing.T) {
 			bus := &recordedBus{t: t, slaves: recordSlaves(t, corpus.Files(t, "captures/"+name+".pcapng")[0])}

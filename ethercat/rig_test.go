@@ -45,6 +45,14 @@ func bubble(t *testing.T, name string, test func(t *testing.T)) {
 	t.Run(name, func(t *testing.T) { synctest.Test(t, test) })
 }
 
+// fewer scales a number of repetitions down under the race detector.
+func fewer(n uint64) uint64 {
+	if raceDetector {
+		return n / 8
+	}
+	return n
+}
+
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)

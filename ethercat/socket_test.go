@@ -39,11 +39,28 @@ func testFrame() []byte {
 	return append(append(bytes.Repeat([]byte{0xFF}, 6), 0, 0, 0x5E, 0, 0x53, 1, 0x88, 0xA4), make([]byte, 46)...)
 }
 
+// awaitCarrier waits until frames get through, which the kernel arranges some time after an interface is up.
+func awaitCarrier(t *testing.T, from, to *ethercat.Socket) {
+	buf := make([]byte, ethercat.MaxFrameSize)
+	for start := time.Now(); time.Since(start) < 20*time.Second; {
+		sendErr := from.Send(testFrame())
+		if _, err := to.Receive(buf, 100*time.Millisecond); err == nil && sendErr == nil {
+			for err == nil {
+				_, err = to.Receive(buf, 20*time.Millisecond)
+			}
+			return
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	t.Fatal("no frame gets through")
+}
+
 // onEachLink runs a test with the two ends of each kind of Socket.
 func onEachLink(t *testing.T, test func(t *testing.T, master, slaves *ethercat.Socket)) {
 	run := func(t *testing.T, master, slaves *ethercat.Socket) {
 		defer master.Close()
 		defer slaves.Close()
+		awaitCarrier(t, master, slaves)
 		test(t, master, slaves)
 	}
 	t.Run("socket pair", func(t *testing.T) {
@@ -162,7 +179,7 @@ func TestInterfaceIsWaitedForAndBoundLate(t *testing.T) {
 		ip("link set ec1 up")
 		slaves := must(ethercat.OpenSlaveInterface("ec1"))
 		await(nil)
-		must(slaves.Receive(make([]byte, ethercat.MaxFrameSize), 10*time.Second))
+		awaitCarrier(t, link, slaves)
 		if _, err := ethercat.OpenInterface("ec0"); !errors.Is(err, ethercat.ErrInterfaceBusy) {
 			t.Errorf("after a late bind a second master gets %v", err)
 		}

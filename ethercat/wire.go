@@ -95,7 +95,9 @@ func (w *directWire) exchange(bodies [][]byte, timeout time.Duration) [][]byte {
 	flying := 0
 	for slot, body := range bodies {
 		size := copy(w.buf[frame.BodyAt:], body)
-		if w.err = w.link.Send(frame.Seal(&w.buf, size, frame.Tag{Serial: w.serial, Slot: uint8(slot), Kind: kindAcyclic})); w.err == nil {
+		w.err = w.link.Send(frame.Seal(&w.buf, size, frame.Tag{Serial: w.serial, Slot: uint8(slot), Kind: kindAcyclic}))
+		// An interface that has just been brought up gets its carrier a moment later, so that is waited for.
+		if w.err == nil || errors.Is(w.err, ErrNoCarrier) {
 			flying++
 		}
 	}
@@ -110,7 +112,7 @@ func (w *directWire) exchange(bodies [][]byte, timeout time.Duration) [][]byte {
 		}
 		tag, body, ok := frame.Open(w.buf[:size])
 		if ok && tag.Serial == w.serial && tag.Kind == kindAcyclic && int(tag.Slot) < len(replies) && replies[tag.Slot] == nil {
-			replies[tag.Slot] = slices.Clone(body)
+			replies[tag.Slot], w.err = slices.Clone(body), nil
 			flying--
 		}
 	}
