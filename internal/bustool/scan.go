@@ -81,7 +81,7 @@ func (t *Tool) describe(d ethercat.Device) *sinewv1.BusDevice {
 	device := &sinewv1.BusDevice{
 		Position: int32(d.Position), VendorId: id.VendorID, ProductCode: id.ProductCode, Revision: id.Revision, Serial: id.Serial,
 		Alias: uint32(d.Alias), Name: text(d.Name), State: d.State.String(), Protocols: strings.Fields(d.SII.Protocols.String()),
-		ClockBits: uint32(d.ClockBits), Parent: int32(d.Parent), ParentPort: uint32(d.ParentPort), EntryPort: uint32(d.EntryPort),
+		ClockBits: uint32(d.ClockBits), Parent: int32(d.Parent), ParentPort: uint32(max(d.ParentPort, 0)), EntryPort: uint32(d.EntryPort),
 	}
 	if d.Slave >= 0 {
 		device.Slave = string(t.daemon.Blueprint.Config.Slaves[d.Slave].Name)

@@ -75,6 +75,7 @@ func (d *dictionary) describe(ctx context.Context, o object) coe.Entry {
 			return err
 		})
 		if err == nil && told.Bits > 0 {
+			told.Name = cmp.Or(told.Name, standardObjects[o.ofFirstAxis()].name)
 			return told
 		}
 		d.describesItself = err == nil || coe.IsAbort(err)
@@ -85,7 +86,6 @@ func (d *dictionary) describe(ctx context.Context, o object) coe.Entry {
 			return entry
 		}
 	}
-	// On a device that is no drive, the same numbers are records, whose subindex 0 is a count.
 	if standard, ok := standardObjects[o.ofFirstAxis()]; ok && d.hasCoE() {
 		entry.Name, entry.Type = standard.name, standard.kind
 	}

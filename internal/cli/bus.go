@@ -195,7 +195,7 @@ func printProcessData(w io.Writer, d *sinewv1.BusDevice, data *sinewv1.ProcessDa
 				if e.Index == 0 {
 					object = "(gap)"
 				}
-				t.row(fmt.Sprintf("      byte %d.%d", e.BitOffset/8, e.BitOffset%8), object, fmt.Sprintf("%2d bit", e.Bits), e.Type, e.Name)
+				t.row(strings.TrimRight(fmt.Sprintf("      byte %3d.%d  %-9s  %2d bit  %-7s  %s", e.BitOffset/8, e.BitOffset%8, object, e.Bits, e.Type, e.Name), " "))
 			}
 		}
 	}
