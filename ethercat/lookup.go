@@ -3,6 +3,7 @@ package ethercat
 import (
 	"context"
 	"errors"
+	"slices"
 )
 
 // Survey brings Status up to date with the slaves on the wire, their states and their error counters.
@@ -28,6 +29,10 @@ func (m *Master) Survey(ctx context.Context) error {
 // Rest takes the slaves that a tool has woken back to INIT. It leaves alone those that Run is tending.
 func (m *Master) Rest(ctx context.Context) error {
 	return m.do(ctx, func(t *task) error {
+		// One that was forgotten after a write is reset by being found again, unless it has really gone.
+		if slices.ContainsFunc(m.devices, func(d *device) bool { return d.Gone && d.state > Init }) {
+			_ = m.survey(t)
+		}
 		devices := m.devices
 		errs := make([]error, len(devices))
 		t.Each(len(devices), func(t *task, i int) {

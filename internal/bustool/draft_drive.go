@@ -123,7 +123,7 @@ func (p *prober) findStride(outputs []mappedEntry, first, second int) int {
 func (p *prober) readAxis(s *draftSlave, n int) draftAxis {
 	axis := draftAxis{number: n, mode: p.chooseMode(s, n)}
 	if axis.mode == "" {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("axis %d offers neither cyclic position nor cyclic velocity mode, so it is no joint below", n))
+		s.Warnings = append(s.Warnings, fmt.Sprintf("axis %d has no cyclic position or velocity mode with PDOs for it, so it is no joint below", n))
 		return axis
 	}
 	if milli, ok := p.number(axisObject(ratedTorque, n), 0, 4); ok {
@@ -154,19 +154,34 @@ func (p *prober) chooseMode(s *draftSlave, n int) string {
 	if modes == 0 {
 		modes = cyclicPosition | cyclicVelocity
 	}
-	offers := func(index uint16) bool {
-		_, ok := holding(s.offered(), axisObject(index, n))
-		return ok
-	}
-	// A drive that can be neither remapped nor reassigned has only the targets in its PDOs.
-	onlyVelocity := s.SII.CoE&(sii.PDOConfig|sii.PDOAssign) == 0 && !offers(targetPosition) && offers(targetVelocity)
 	switch {
-	case modes&cyclicPosition != 0 && !onlyVelocity:
+	case !p.canMap(s, axisObject(controlword, n)):
+	case modes&cyclicPosition != 0 && p.canMap(s, axisObject(targetPosition, n)):
 		return "position"
-	case modes&cyclicVelocity != 0:
+	case modes&cyclicVelocity != 0 && p.canMap(s, axisObject(targetVelocity, n)):
 		return "velocity"
 	}
 	return ""
+}
+
+// canMap reports whether an output can get into the process data. Unless the drive can be remapped,
+// one of its PDOs must hold it, and an EEPROM need not list them all.
+func (p *prober) canMap(s *draftSlave, index uint16) bool {
+	if _, ok := holding(s.offered(), index); ok || s.SII.CoE&sii.PDOConfig != 0 {
+		return true
+	}
+	// Without a word on its PDOs, it gets the benefit of the doubt.
+	found := len(s.SII.RxPDOs) == 0 && s.SII.CoE == 0
+	for i := uint16(0); i < 8 && !found && p.err == nil; i++ {
+		for _, pdo := range []uint16{0x1600 + i, 0x1700 + i} {
+			_ = p.use(p.ctx, func(ctx context.Context, c *coe.Client) error { // a PDO that cannot be read is of no use
+				entries, err := c.ReadArray(ctx, pdo, 4)
+				found = found || slices.ContainsFunc(entries, func(e uint32) bool { return e>>8 == uint32(index)<<8 })
+				return err
+			})
+		}
+	}
+	return found
 }
 
 // findSync runs a drive on SYNC0 if it can, and any other slave if that is its default.
