@@ -158,6 +158,8 @@ func (p *plan) remove(names []string) {
 			case n == nil: // named twice
 			case n.fixed:
 				p.add(Pos{}, "it is on in every configuration", "%v is fixed, and cannot be removed", n)
+			case n.builtin:
+				p.add(Pos{}, "switch it off instead", "%v is built in, and could not be created again", n)
 			default:
 				for ; n != nil; n = n.peer {
 					p.removed = append(p.removed, n)
@@ -247,7 +249,7 @@ func (p *plan) setParams(changes []ParamChange, members map[string][]int) {
 func (p *plan) setParam(slot, index int, value any) {
 	if !p.retuned[slot] {
 		n := *p.nodes[slot]
-		n.params, n.pos = slices.Clone(n.params), Pos{}
+		n.params, n.pos, n.lines = slices.Clone(n.params), Pos{}, nil
 		p.nodes[slot], p.retuned[slot] = &n, true
 	}
 	n := p.nodes[slot]

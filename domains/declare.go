@@ -77,7 +77,7 @@ func (p *plan) domainNamed(n *node, name string) (int, bool) {
 		if name == "" {
 			p.add(n.pos, fix, "%v needs a domain", n)
 		} else {
-			p.add(n.pos, fix, "%v names the unknown domain %q", n, name)
+			p.add(n.at("domain"), fix, "%v names the unknown domain %q", n, name)
 		}
 	}
 	return i, i >= 0
@@ -99,7 +99,7 @@ var enablePort = PortInfo{Name: "enable", Kind: Bool}
 
 func (p *plan) addBlock(s *scope, spec *BlockSpec, t *blockType) {
 	n := &node{
-		name: s.prefix + spec.Name, pos: spec.Pos, typ: t, groups: s.groups,
+		name: s.prefix + spec.Name, pos: spec.Pos, lines: spec.Lines, builtin: spec.Builtin, typ: t, groups: s.groups,
 		sizes: maps.Clone(spec.Sizes), divisor: s.divisor, fixed: s.fixed, budget: spec.Budget,
 	}
 	var ok bool
@@ -138,13 +138,22 @@ func (p *plan) addBlock(s *scope, spec *BlockSpec, t *blockType) {
 			name = info.Name
 		}
 		name = p.resource(s, spec, name)
-		if known := p.spec.Resources; name != "" && known != nil && !slices.Contains(known, name) {
-			p.add(n.pos, p.hint(name, slices.Values(known), "bind it to one that the core supplies"), "resource port %q of %v names the unknown resource %q", info.Name, n, name)
-		}
+		p.checkResource(n, info.Name, name)
 		n.resources = append(n.resources, name)
 	}
 	p.checkScheduling(spec, n)
 	p.created = append(p.created, n)
+}
+
+func (p *plan) checkResource(n *node, port, name string) {
+	reserved := func(name string) bool { return !n.builtin && slices.Contains(p.spec.Reserved, name) }
+	switch known := p.spec.Resources; {
+	case reserved(name):
+		p.add(n.at(port), "use the signals of the block that has it", "%v cannot have the resource %q, which belongs to a built-in block", n, name)
+	case name != "" && known != nil && !slices.Contains(known, name):
+		free := slices.DeleteFunc(slices.Clone(known), reserved)
+		p.add(n.at(port), p.hint(name, slices.Values(free), "the core supplies none that this block may have"), "resource port %q of %v names the unknown resource %q", port, n, name)
+	}
 }
 
 func (p *plan) bindPort(s *scope, spec *BlockSpec, n *node, port *PortInfo) []binding {
@@ -156,7 +165,7 @@ func (p *plan) bindPort(s *scope, spec *BlockSpec, n *node, port *PortInfo) []bi
 	names, ok := stringList(value)
 	switch {
 	case given && (!ok || !port.List && len(names) != 1):
-		p.add(n.pos, "give a signal's name, or a list of names if the port takes a list", "port %q of %v is bound to %v", port.Name, n, value)
+		p.add(n.at(port.Name), "give a signal's name, or a list of names if the port takes a list", "port %q of %v is bound to %v", port.Name, n, value)
 		p.doubt(s, spec)
 		return unconnected
 	case len(names) > 0:
@@ -178,11 +187,17 @@ func (p *plan) bindPort(s *scope, spec *BlockSpec, n *node, port *PortInfo) []bi
 }
 
 func (p *plan) bind(n *node, port *PortInfo, r reference) binding {
+	if _, aliased := p.aliases[r.name]; aliased && port.Output && n.builtin {
+		// The alias would rebind every reader, such as an actuator to another joint's measurement.
+		alias := p.spec.Aliases[slices.IndexFunc(p.spec.Aliases, func(a Alias) bool { return a.Name == r.name })]
+		p.add(alias.Pos, "choose another name", "alias %q would stand in for an output of the built-in %v", r.name, n)
+		delete(p.aliases, r.name)
+	}
 	b := binding{reference: p.resolve(r), port: port, symbol: port.Size}
-	if !p.checkName(n.pos, "signal", b.name) {
+	if !p.checkName(n.at(port.Name), "signal", b.name) {
 		b.name = ""
 	} else if port.Output && b.element != whole {
-		p.add(n.pos, "write a signal of its own, and join the elements with a pack block", "%s writes the element %q, but a signal has one writer", n.describe(&b), b.reference)
+		p.add(n.at(port.Name), "write a signal of its own, and join the elements with a pack block", "%s writes the element %q, but a signal has one writer", n.describe(&b), b.reference)
 		p.doubtful[b.name], b.name = true, ""
 	}
 	return b

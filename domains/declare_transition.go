@@ -13,7 +13,7 @@ func (p *plan) addTransition(t TransitionSpec) {
 		return
 	}
 	t.Signals = slices.Clone(t.Signals)
-	send := &node{name: t.Name, pos: t.Pos, typ: senderType, transition: &t, divisor: 1, trigger: OnTick, fixed: t.Fixed}
+	send := &node{name: t.Name, pos: t.Pos, typ: senderType, transition: &t, divisor: 1, trigger: OnTick, fixed: t.Fixed, builtin: t.Builtin}
 	receive := new(*send)
 	receive.typ, receive.peer = receiverType, send
 	var knownFrom, knownTo bool

@@ -178,6 +178,7 @@ func (m *model) find(name string, ps *Problems) (binding, bool) {
 type node struct {
 	name   string
 	pos    Pos
+	lines  map[string]int
 	typ    *blockType
 	groups []string // the group instances that it is part of
 	slot   int
@@ -194,6 +195,7 @@ type node struct {
 	divisor   int
 	trigger   Trigger
 	fixed     bool
+	builtin   bool
 	budget    time.Duration
 	onOverrun OverrunAction
 
@@ -213,6 +215,9 @@ func (n *node) String() string {
 	}
 	return fmt.Sprintf("block %q", n.name)
 }
+
+// at returns where a port, a parameter or a setting was written.
+func (n *node) at(key string) Pos { return n.pos.at(n.lines, key) }
 
 // describe names a port in a message.
 func (n *node) describe(b *binding) string {

@@ -87,7 +87,7 @@ func (p *plan) findWriters() map[*signal]*node {
 			}
 			for other := range first.outputs() {
 				if other.signal == b.signal {
-					p.add(n.pos, fix, "signal %q has two writers: %s and %s", b.name, first.describe(other), n.describe(b))
+					p.add(n.at(b.port.Name), fix, "signal %q has two writers: %s and %s", b.name, first.describe(other), n.describe(b))
 					break
 				}
 			}
@@ -100,7 +100,7 @@ func (p *plan) lacksWriter(n *node, b *binding, idle *node, strict bool) {
 	prefix, _, _ := strings.Cut(b.name, ".")
 	switch {
 	case idle != nil && strict:
-		p.add(n.pos, fmt.Sprintf("switch on %v with it", idle), "%s reads %q, which no block that is on writes", n.describe(b), b.name)
+		p.add(n.at(b.port.Name), fmt.Sprintf("switch on %v with it", idle), "%s reads %q, which no block that is on writes", n.describe(b), b.name)
 	case idle == nil && !p.doubtful[b.name] && !p.doubtful[prefix]:
 		others := func(yield func(string) bool) {
 			for name := range maps.Keys(p.signals) {
@@ -114,7 +114,7 @@ func (p *plan) lacksWriter(n *node, b *binding, idle *node, strict bool) {
 		if !strings.HasSuffix(hint, "?") {
 			hint = fix
 		}
-		p.add(n.pos, hint, "%s reads %q, which has no writer", n.describe(b), b.name)
+		p.add(n.at(b.port.Name), hint, "%s reads %q, which has no writer", n.describe(b), b.name)
 	}
 }
 

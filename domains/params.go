@@ -17,7 +17,7 @@ import (
 func (p *plan) paramValue(n *node, info ParamInfo, value any) any {
 	converted, err := convertParam(info, value, p.spec.Convert)
 	if err != nil {
-		p.add(n.pos, "it takes "+info.Accepts(), "parameter %q of %v: %v", info.Name, n, err)
+		p.add(n.at(info.Name), "it takes "+info.Accepts(), "parameter %q of %v: %v", info.Name, n, err)
 		return nil
 	}
 	return converted

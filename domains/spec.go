@@ -20,7 +20,9 @@ type Spec struct {
 	// Resources, if not nil, lists the names that the core will supply, so
 	// that verification can refuse others.
 	Resources []string
-	Limits    Limits
+	// Reserved lists the resources that only Builtin blocks may have.
+	Reserved []string
+	Limits   Limits
 	// Convert, if set, sees each parameter value before it is checked, and each
 	// element of a list by itself. It can turn "90deg" into a number.
 	Convert func(value any, param ParamInfo) (any, error)
@@ -37,6 +39,14 @@ func (p Pos) String() string {
 		return p.File
 	}
 	return fmt.Sprintf("%s:%d", p.File, p.Line)
+}
+
+// at returns the place of a key, if lines has it.
+func (p Pos) at(lines map[string]int, key string) Pos {
+	if line := lines[key]; line > 0 {
+		p.Line = line
+	}
+	return p
 }
 
 // DomainKind says what kind of thread runs a domain.
@@ -124,7 +134,11 @@ type BlockSpec struct {
 	// Budget is the time that one cycle may take; zero means any.
 	Budget    time.Duration
 	OnOverrun OverrunAction
-	Pos       Pos
+	// Builtin blocks may have the resources in Spec.Reserved, and cannot be removed.
+	Builtin bool
+	Pos     Pos
+	// Lines gives, for messages, the line of each port, parameter and resource, and of "type", "domain" and "enable".
+	Lines map[string]int
 }
 
 // TransitionKind says how a transition makes values between samples.
@@ -161,7 +175,9 @@ type TransitionSpec struct {
 	// Cutoff is that of Decimate's filter in Hz; the default is a fifth of To's rate.
 	Cutoff float64
 	Fixed  bool
-	Pos    Pos
+	// Builtin transitions cannot be removed.
+	Builtin bool
+	Pos     Pos
 }
 
 // Crossing is one signal of a transition. Only float64 signals are

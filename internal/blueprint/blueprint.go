@@ -56,6 +56,7 @@ func New(cfg *config.Config) (*Blueprint, error) {
 	b.checkUnits(&problems)
 	if len(problems) == 0 {
 		b.checkBus(&problems)
+		b.assemble(&problems)
 		b.checkNet(&problems)
 	}
 	if err := problems.Err(); err != nil {

@@ -19,8 +19,14 @@ func (b *Blueprint) addDomains() {
 	}
 }
 
-// resource declares the name of an object that the core will supply.
+// resource declares the name of an object that the core will supply to blocks of the standard net only.
 func (b *Blueprint) resource(name string) string {
+	b.Net.Reserved = append(b.Net.Reserved, name)
+	return b.sharedResource(name)
+}
+
+// sharedResource declares the name of an object that the core will supply to any block that asks.
+func (b *Blueprint) sharedResource(name string) string {
 	b.Net.Resources = append(b.Net.Resources, name)
 	return name
 }

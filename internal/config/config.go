@@ -23,6 +23,7 @@ type Config struct {
 	Domains  []Domain `toml:"domain" doc:"A clock domain. A robot gets servo (1 ms) and trajectory (10 ms) unless they are given."`
 	Units    []Unit   `toml:"unit" doc:"Actuators that start and stop together. A robot gets one of its own name unless it is given."`
 	Robots   []Robot  `toml:"robot" doc:"Joints that move together."`
+	Net
 
 	// Text is the file as it was read.
 	Text []byte

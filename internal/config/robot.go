@@ -20,6 +20,8 @@ type Robot struct {
 	MaxMissedGoals int           `toml:"max_missed_goals" default:"1" min:"0" max:"100000" doc:"How many goals in a row the trajectory domain may be late with."`
 	SettleTimeout  time.Duration `toml:"settle_timeout" default:"2s" above:"0" doc:"How long the joints may take to arrive after their setpoints have."`
 
+	Command Command `toml:"command" doc:"What feeds the actuators, if not the standard net."`
+
 	Defaults tomlfile.Table `toml:"defaults" doc:"Keys that every joint has unless it gives its own."`
 	Joints   []Joint        `toml:"joint" inherit:"defaults" required:"yes" doc:"A [[robot.joint]] table for each joint and its drive."`
 }

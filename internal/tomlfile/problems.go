@@ -80,6 +80,9 @@ func (p Place) At(key string) Place {
 // Has reports whether the file gives the key, or a misspelling of it that was already reported.
 func (p Place) Has(key string) bool { return p.table[key] != nil || p.refused[key] }
 
+// Given lists the keys that the file gives, in its order.
+func (p Place) Given() []string { return p.table.Keys() }
+
 // Sound reports whether Decode accepted all these keys, so that a check on their values means something.
 func (p Place) Sound(keys ...string) bool {
 	return !slices.ContainsFunc(keys, func(key string) bool { return p.refused[key] })
