@@ -255,7 +255,7 @@ func (s *slave) counterError() error {
 	}
 	remedy := checkLayout
 	if !s.splitsData() && s.counter.expected == 3 {
-		remedy = "if it cannot do LRW, set NoLRW; otherwise " + remedy
+		remedy = "if it cannot do LRW, set NoLRW (no_lrw in a config file); otherwise " + remedy
 	}
 	return fmt.Errorf("its working counter is %d instead of %d: %s", s.counter.got, s.counter.expected, remedy)
 }

@@ -2254,17 +2254,17 @@ const file_sinew_v1_bus_proto_rawDesc = "" +
 	"\x04data\x18\x05 \x01(\fR\x04data\"2\n" +
 	"\x11WriteFileResponse\x12\x1d\n" +
 	"\n" +
-	"bytes_done\x18\x01 \x01(\x04R\tbytesDone2\xf4\x05\n" +
+	"bytes_done\x18\x01 \x01(\x04R\tbytesDone2\x92\x06\n" +
 	"\n" +
 	"BusService\x12@\n" +
-	"\x06GetBus\x12\x17.sinew.v1.GetBusRequest\x1a\x18.sinew.v1.GetBusResponse\"\x03\x90\x02\x01\x125\n" +
-	"\x04Scan\x12\x15.sinew.v1.ScanRequest\x1a\x16.sinew.v1.ScanResponse\x12J\n" +
-	"\vDraftConfig\x12\x1c.sinew.v1.DraftConfigRequest\x1a\x1d.sinew.v1.DraftConfigResponse\x12@\n" +
-	"\aCapture\x12\x18.sinew.v1.CaptureRequest\x1a\x19.sinew.v1.CaptureResponse0\x01\x12>\n" +
-	"\aReadSdo\x12\x18.sinew.v1.ReadSdoRequest\x1a\x19.sinew.v1.ReadSdoResponse\x12A\n" +
-	"\bWriteSdo\x12\x19.sinew.v1.WriteSdoRequest\x1a\x1a.sinew.v1.WriteSdoResponse\x12L\n" +
-	"\vListObjects\x12\x1c.sinew.v1.ListObjectsRequest\x1a\x1d.sinew.v1.ListObjectsResponse0\x01\x12>\n" +
-	"\aReadSii\x12\x18.sinew.v1.ReadSiiRequest\x1a\x19.sinew.v1.ReadSiiResponse\x12A\n" +
+	"\x06GetBus\x12\x17.sinew.v1.GetBusRequest\x1a\x18.sinew.v1.GetBusResponse\"\x03\x90\x02\x01\x12:\n" +
+	"\x04Scan\x12\x15.sinew.v1.ScanRequest\x1a\x16.sinew.v1.ScanResponse\"\x03\x90\x02\x01\x12O\n" +
+	"\vDraftConfig\x12\x1c.sinew.v1.DraftConfigRequest\x1a\x1d.sinew.v1.DraftConfigResponse\"\x03\x90\x02\x01\x12E\n" +
+	"\aCapture\x12\x18.sinew.v1.CaptureRequest\x1a\x19.sinew.v1.CaptureResponse\"\x03\x90\x02\x010\x01\x12C\n" +
+	"\aReadSdo\x12\x18.sinew.v1.ReadSdoRequest\x1a\x19.sinew.v1.ReadSdoResponse\"\x03\x90\x02\x01\x12A\n" +
+	"\bWriteSdo\x12\x19.sinew.v1.WriteSdoRequest\x1a\x1a.sinew.v1.WriteSdoResponse\x12Q\n" +
+	"\vListObjects\x12\x1c.sinew.v1.ListObjectsRequest\x1a\x1d.sinew.v1.ListObjectsResponse\"\x03\x90\x02\x010\x01\x12C\n" +
+	"\aReadSii\x12\x18.sinew.v1.ReadSiiRequest\x1a\x19.sinew.v1.ReadSiiResponse\"\x03\x90\x02\x01\x12A\n" +
 	"\bWriteSii\x12\x19.sinew.v1.WriteSiiRequest\x1a\x1a.sinew.v1.WriteSiiResponse\x12C\n" +
 	"\bReadFile\x12\x19.sinew.v1.ReadFileRequest\x1a\x1a.sinew.v1.ReadFileResponse0\x01\x12F\n" +
 	"\tWriteFile\x12\x1a.sinew.v1.WriteFileRequest\x1a\x1b.sinew.v1.WriteFileResponse0\x01B'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"

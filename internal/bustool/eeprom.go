@@ -22,7 +22,7 @@ func (t *Tool) ReadSii(ctx context.Context, request *sinewv1.ReadSiiRequest) (*s
 
 // WriteSii implements Bus.
 func (t *Tool) WriteSii(ctx context.Context, request *sinewv1.WriteSiiRequest) (*sinewv1.WriteSiiResponse, error) {
-	image, err := NewImage(request)
+	image, err := newImage(request)
 	if err != nil {
 		return nil, err
 	}
@@ -62,8 +62,8 @@ func (t *Tool) WriteSii(ctx context.Context, request *sinewv1.WriteSiiRequest) (
 	return &sinewv1.WriteSiiResponse{Alias: uint32(written.Alias)}, nil
 }
 
-// NewImage checks a request without a bus, and returns what the EEPROM would then hold.
-func NewImage(request *sinewv1.WriteSiiRequest) ([]byte, error) {
+// newImage checks a request without a bus, and returns what the EEPROM would then hold.
+func newImage(request *sinewv1.WriteSiiRequest) ([]byte, error) {
 	old, err := sii.Parse(request.Backup)
 	if err != nil {
 		return nil, invalid("a write needs the slave's present image as its backup: %v", err)

@@ -51,7 +51,7 @@ func busCapture(a *app) *cobra.Command {
 			case duration <= 0 && cmd.Flag("duration").Changed:
 				return errors.New("--duration is not positive; give one such as 2s, or leave it out to capture until Ctrl-C")
 			}
-			recorder, err := a.record(cmd, output, &sinewv1.CaptureRequest{Duration: duration.Seconds()})
+			recorder, err := a.captureFrames(cmd, output, &sinewv1.CaptureRequest{Duration: duration.Seconds()})
 			if recorder == nil {
 				return err
 			}
@@ -70,8 +70,8 @@ func busCapture(a *app) *cobra.Command {
 	return withInterfaceFlag(cmd)
 }
 
-// record returns no recorder if the capture never began, and then leaves no file.
-func (a *app) record(cmd *cobra.Command, output string, request *sinewv1.CaptureRequest) (recorder *frameRecorder, err error) {
+// captureFrames returns no recorder if the capture never began, and then leaves no file.
+func (a *app) captureFrames(cmd *cobra.Command, output string, request *sinewv1.CaptureRequest) (recorder *frameRecorder, err error) {
 	ctx := cmd.Context()
 	name, err := interfaceOf(cmd)
 	if err != nil {

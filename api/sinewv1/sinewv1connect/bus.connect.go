@@ -103,24 +103,28 @@ func NewBusServiceClient(httpClient connect.HTTPClient, baseURL string, opts ...
 			httpClient,
 			baseURL+BusServiceScanProcedure,
 			connect.WithSchema(busServiceMethods.ByName("Scan")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		draftConfig: connect.NewClient[sinewv1.DraftConfigRequest, sinewv1.DraftConfigResponse](
 			httpClient,
 			baseURL+BusServiceDraftConfigProcedure,
 			connect.WithSchema(busServiceMethods.ByName("DraftConfig")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		capture: connect.NewClient[sinewv1.CaptureRequest, sinewv1.CaptureResponse](
 			httpClient,
 			baseURL+BusServiceCaptureProcedure,
 			connect.WithSchema(busServiceMethods.ByName("Capture")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		readSdo: connect.NewClient[sinewv1.ReadSdoRequest, sinewv1.ReadSdoResponse](
 			httpClient,
 			baseURL+BusServiceReadSdoProcedure,
 			connect.WithSchema(busServiceMethods.ByName("ReadSdo")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		writeSdo: connect.NewClient[sinewv1.WriteSdoRequest, sinewv1.WriteSdoResponse](
@@ -133,12 +137,14 @@ func NewBusServiceClient(httpClient connect.HTTPClient, baseURL string, opts ...
 			httpClient,
 			baseURL+BusServiceListObjectsProcedure,
 			connect.WithSchema(busServiceMethods.ByName("ListObjects")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		readSii: connect.NewClient[sinewv1.ReadSiiRequest, sinewv1.ReadSiiResponse](
 			httpClient,
 			baseURL+BusServiceReadSiiProcedure,
 			connect.WithSchema(busServiceMethods.ByName("ReadSii")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
 		writeSii: connect.NewClient[sinewv1.WriteSiiRequest, sinewv1.WriteSiiResponse](
@@ -302,24 +308,28 @@ func NewBusServiceHandler(svc BusServiceHandler, opts ...connect.HandlerOption) 
 		BusServiceScanProcedure,
 		svc.Scan,
 		connect.WithSchema(busServiceMethods.ByName("Scan")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	busServiceDraftConfigHandler := connect.NewUnaryHandlerSimple(
 		BusServiceDraftConfigProcedure,
 		svc.DraftConfig,
 		connect.WithSchema(busServiceMethods.ByName("DraftConfig")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	busServiceCaptureHandler := connect.NewServerStreamHandlerSimple(
 		BusServiceCaptureProcedure,
 		svc.Capture,
 		connect.WithSchema(busServiceMethods.ByName("Capture")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	busServiceReadSdoHandler := connect.NewUnaryHandlerSimple(
 		BusServiceReadSdoProcedure,
 		svc.ReadSdo,
 		connect.WithSchema(busServiceMethods.ByName("ReadSdo")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	busServiceWriteSdoHandler := connect.NewUnaryHandlerSimple(
@@ -332,12 +342,14 @@ func NewBusServiceHandler(svc BusServiceHandler, opts ...connect.HandlerOption) 
 		BusServiceListObjectsProcedure,
 		svc.ListObjects,
 		connect.WithSchema(busServiceMethods.ByName("ListObjects")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	busServiceReadSiiHandler := connect.NewUnaryHandlerSimple(
 		BusServiceReadSiiProcedure,
 		svc.ReadSii,
 		connect.WithSchema(busServiceMethods.ByName("ReadSii")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
 	busServiceWriteSiiHandler := connect.NewUnaryHandlerSimple(
