@@ -153,6 +153,19 @@ func (j *Joint) outside(q float64) bool { return q < j.Min-positionSlack || q > 
 // band returns where a joint at q may go: anywhere inside its limits, and no further out than it is.
 func (j *Joint) band(q float64) (low, high float64) { return min(j.Min, q), max(j.Max, q) }
 
+// bounds is band with room for rounding, which does not add up from tick to tick.
+func (j *Joint) bounds(q float64) (low, high float64) {
+	return min(j.Min-positionSlack, q), max(j.Max+positionSlack, q)
+}
+
+// speedAt is the velocity limit at a position.
+func (j *Joint) speedAt(q float64) float64 {
+	if j.outside(q) {
+		return retreatShare * j.Velocity
+	}
+	return j.Velocity
+}
+
 func (l *layout) part(name string) (int, error) {
 	var names []string
 	for i, p := range l.parts {

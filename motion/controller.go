@@ -39,6 +39,8 @@ type Controller struct {
 	queues    []queue
 	paused    []bool    // by joint
 	overrides []float64 // by joint
+	model     *model    // nil without kinematics
+	listeners []*listener
 }
 
 // NewController returns a controller that writes commands to an Engine and reads its reports.
@@ -61,7 +63,7 @@ func NewController(config Config, commands, reports Queue) (*Controller, error) 
 // Run serves the core until ctx ends. It then tells the core to stop, and ends all motions. Call it once.
 func (c *Controller) Run(ctx context.Context) {
 	buffer, newest := make([]float64, maxWords), make([]float64, 0, maxWords)
-	for ctx.Err() == nil {
+	for heard := time.Now(); ctx.Err() == nil; {
 		c.reports.Wait(pollInterval)
 		newest = newest[:0]
 		for n := c.reports.Get(words.Bytes(buffer)); n > 0; n = c.reports.Get(words.Bytes(buffer)) {
@@ -69,16 +71,32 @@ func (c *Controller) Run(ctx context.Context) {
 		}
 		if len(newest) > 0 {
 			c.update(newest)
+			c.watch()
+			heard = time.Now()
+		} else if time.Since(heard) > coreTimeout+c.layout.Period {
+			c.mu.Lock()
+			c.abandon()
+			c.mu.Unlock()
 		}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true
-	for i := range c.queues {
-		c.queues[i].stop(Stopped.fault())
-		c.queues[i].endAll(NoCore.fault())
+	c.abandon()
+	for len(c.listeners) > 0 {
+		c.dismiss(c.listeners[0])
 	}
 	c.broadcast()
+}
+
+// abandon ends all motions without waiting for the core, which finds a stop if it ever goes on.
+func (c *Controller) abandon() {
+	for i := range c.queues {
+		if q := &c.queues[i]; len(q.motions) > 0 {
+			q.stop(NoCore.fault())
+			q.endAll(NoCore.fault())
+		}
+	}
 }
 
 func (c *Controller) update(message []float64) {
@@ -160,6 +178,16 @@ func (c *Controller) synchronise(ctx context.Context) error {
 	return c.await(ctx, func() bool { return c.report.token >= token })
 }
 
+// exclusive waits for the turn to plan, or to change what plans depend on.
+func (c *Controller) exclusive(ctx context.Context) (release func(), err error) {
+	select {
+	case c.planning <- struct{}{}:
+		return func() { <-c.planning }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
 // Start plans and checks a motion, and adds it to the part's queue. If it returns an error, nothing
 // has changed. The context bounds only this call.
 func (c *Controller) Start(ctx context.Context, part string, command Command) (*Motion, error) {
@@ -175,12 +203,11 @@ func (c *Controller) Start(ctx context.Context, part string, command Command) (*
 	c.mu.Lock()
 	stops := q.stops
 	c.mu.Unlock()
-	select {
-	case c.planning <- struct{}{}:
-		defer func() { <-c.planning }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	release, err := c.exclusive(ctx)
+	if err != nil {
+		return nil, err
 	}
+	defer release()
 	p, err := q.prepare(ctx)
 	if err != nil {
 		return nil, err

@@ -19,6 +19,7 @@ type Engine struct {
 	layout            *layout
 	commands, reports Queue
 	buffer            []float64
+	codec             words.Codec // of the message being read; on the stack it would escape
 	dt                float64
 
 	in     inputs
@@ -54,6 +55,10 @@ func NewEngine(config Config, commands, reports Queue) (*Engine, error) {
 
 func (e *Engine) cycle(tick, elapsed int64, in inputs) {
 	e.in = in
+	e.report.signal, e.report.measuredValid = reading{}, in.position != nil
+	if in.wrench != nil {
+		e.report.signal = reading{valid: true, Wrench: wrenchOf([6]float64(in.wrench))}
+	}
 	if !in.running {
 		e.disable()
 	}
@@ -96,14 +101,15 @@ func (e *Engine) receive() {
 		if n == 0 {
 			return
 		}
-		c := words.Reader(e.buffer[:n/8])
+		c := &e.codec
+		*c = words.Reader(e.buffer[:n/8])
 		var h header
-		switch h.pass(&c); {
+		switch h.pass(c); {
 		case !c.OK() || h.lane < 0 || h.lane >= len(e.lanes):
 		case h.verb == verbSync:
 			e.report.token = h.id
 		default:
-			e.lanes[h.lane].obey(h, &c)
+			e.lanes[h.lane].obey(h, c)
 		}
 	}
 }

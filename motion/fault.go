@@ -52,7 +52,7 @@ var codes = [...]struct{ name, text string }{
 	VelocityLimit:     {"velocity_limit", "the motion asked for more than the velocity limit, and was ramped to rest"},
 	AccelerationLimit: {"acceleration_limit", "the motion asked for more than the acceleration limit, or its positions and velocities disagree; it was ramped to rest"},
 	JerkLimit:         {"jerk_limit", "the motion asked for more than the jerk limit, and was ramped to rest"},
-	Unreachable:       {"unreachable", ""},
+	Unreachable:       {"unreachable", "the tool could not get to its last setpoint; a limit or a singularity is in the way"},
 	Singularity:       {"singularity", ""},
 	BranchFlip:        {"branch_flip", ""},
 	Collision:         {"collision", ""},

@@ -8,7 +8,7 @@ import (
 
 const (
 	// margin forgives rounding, and bounds that were found by sampling.
-	margin = 1.005
+	margin = 1.0005
 	// interpolationMargin is what a cubic through two goals may add to the acceleration. Goals within
 	// the limits add at most 1/27, at the highest jerk that a Joint may have.
 	interpolationMargin = 1.05
@@ -20,10 +20,7 @@ func (j *Joint) check(from, to trajectory.State, dt float64) cause {
 	if !finite(to.Position + to.Velocity + to.Acceleration) {
 		return cause{code: BadOutput}
 	}
-	speed := j.Velocity
-	if j.outside(to.Position) {
-		speed *= retreatShare
-	}
+	speed := j.speedAt(to.Position)
 	mean := (to.Position - from.Position) / dt
 	// What is left of a position's precision must not count as acceleration.
 	noise := 16 * 0x1p-52 * math.Abs(to.Position) / (dt * dt)
@@ -44,11 +41,18 @@ func (j *Joint) check(from, to trajectory.State, dt float64) cause {
 			return cause{code: rule.code, value: rule.value, limit: rule.limit}
 		}
 	}
-	low, high := j.band(from.Position)
-	if turn := j.turningPoint(to); turn > high+positionSlack {
+	// Outside its limits a joint may not turn back, not even to where it was a moment ago.
+	if j.outside(to.Position) {
+		limit := max(j.Min, min(j.Max, to.Position))
+		if out := math.Copysign(1, to.Position-limit); max(out*to.Velocity, out*j.coast(to)) > 1e-9*j.Velocity {
+			return cause{code: PositionLimit, value: to.Position, limit: limit}
+		}
+	}
+	low, high := j.bounds(from.Position)
+	if turn := j.turningPoint(to); turn > high {
 		return cause{code: PositionLimit, value: turn, limit: j.Max}
 	}
-	if turn := -j.turningPoint(mirror(to)); turn < low-positionSlack {
+	if turn := -j.turningPoint(mirror(to)); turn < low {
 		return cause{code: PositionLimit, value: turn, limit: j.Min}
 	}
 	return cause{}
@@ -85,14 +89,25 @@ func (j *Joint) halt(from trajectory.State, dt float64) trajectory.State {
 		return trajectory.State{Position: from.Position}
 	}
 	// A stop eases off at its end. Where that would take too much room, brake on through zero.
-	low, high := j.band(from.Position)
+	low, high := j.bounds(from.Position)
 	switch lowest, highest := stop.Extremes(); {
-	case highest > high+positionSlack:
+	case highest > high:
 		stop.ReachVelocity(from, -j.Velocity, j.limits())
-	case lowest < low-positionSlack:
+	case lowest < low:
 		stop.ReachVelocity(from, j.Velocity, j.limits())
 	}
 	return stop.At(dt)
+}
+
+// safe is stricter than check: an ordinary stop from the next state must also keep all limits.
+func (j *Joint) safe(from, to trajectory.State, dt float64) bool {
+	var stop trajectory.Profile
+	if j.check(from, to, dt).code != 0 || stop.ReachVelocity(to, 0, j.limits()).Refused() {
+		return false
+	}
+	low, high := j.bounds(from.Position)
+	lowest, highest := stop.Extremes()
+	return lowest >= low && highest <= high && math.Abs(j.coast(to)) <= j.speedAt(to.Position)*margin
 }
 
 func resting(s trajectory.State) bool { return s.Velocity == 0 && s.Acceleration == 0 }

@@ -3,6 +3,8 @@ package motion
 import (
 	"context"
 	"slices"
+
+	"github.com/sinew-rt/sinew/mechanism"
 )
 
 // Result is how a motion ended.
@@ -12,6 +14,10 @@ type Result struct {
 	Tick int64
 	// Goal and Measured are the positions of the part's joints then.
 	Goal, Measured []float64
+	// Blended is true if the robot went on into the next motion without stopping.
+	Blended bool
+	// Contact is the wrench on the tool, in its frame, that stopped a GuardedMove.
+	Contact mechanism.Wrench
 }
 
 // Motion is a motion that was accepted. It always ends, with a result or a fault.
@@ -20,6 +26,11 @@ type Motion struct {
 	epoch uint64
 	queue *queue
 	plan  *plan
+	// handover is where, on the run's path, a motion that blends gives way to the next.
+	handover float64
+	// values wait to be sent to a generator.
+	values    []float64
+	finishing bool
 
 	done   chan struct{}
 	result Result
@@ -48,15 +59,56 @@ func (m *Motion) Wait(ctx context.Context) (Result, error) {
 
 // Cancel ends the motion and those queued after it, braking within the limits if it has begun.
 // It does not wait, and does nothing to a motion that has ended.
-func (m *Motion) Cancel() {
+func (m *Motion) Cancel() { m.stop(Stopped.fault()) }
+
+func (m *Motion) stop(why *Fault) {
 	q := m.queue
 	q.c.mu.Lock()
 	defer q.c.mu.Unlock()
 	switch at := slices.Index(q.motions, m); {
 	case at < 0:
 	case at < q.committed:
-		q.stop(Stopped.fault())
+		q.stop(why)
 	default:
-		q.endFrom(at, Stopped.fault())
+		q.endFrom(at, why)
+	}
+}
+
+// Feed gives new values to a jog, a stream or a custom motion, and restarts its deadline. It may be
+// called at any rate; of several values within one tick the newest counts. Values that are refused
+// change nothing. Once the motion has ended, Feed returns its fault, if it had one.
+func (m *Motion) Feed(values []float64) error {
+	if m.plan.accept == nil {
+		return refuse(BadRequest, "motion %d takes no values; only jogs, streams, following and custom motions do", m.id)
+	}
+	values, err := m.plan.accept(slices.Clone(values))
+	if err != nil {
+		return err
+	}
+	q := m.queue
+	q.c.mu.Lock()
+	defer q.c.mu.Unlock()
+	switch {
+	case m.fault != nil:
+		return m.fault
+	case m.finishing || !slices.Contains(q.motions, m):
+		return refuse(BadRequest, "motion %d has been finished; start a new one", m.id)
+	}
+	m.values = append([]float64{}, values...) // not nil, since no values are a sign of life too
+	q.sendValues(false)
+	return nil
+}
+
+// Finish lets a motion without an end of its own end with a result: a stream goes on to its last
+// setpoint, and the others ramp to rest. It does not wait, and does nothing to a planned move.
+func (m *Motion) Finish() {
+	q := m.queue
+	q.c.mu.Lock()
+	defer q.c.mu.Unlock()
+	if m.plan.path != nil || m.finishing {
+		return
+	}
+	if m.finishing = true; len(q.motions) > 0 && q.motions[0] == m {
+		q.sendValues(true)
 	}
 }

@@ -19,13 +19,17 @@ const (
 
 // phase is where a lane is in a run:
 //
-//	onPath -----------> settling --> ended
-//	   |  check fails      ^
-//	   +-----> halting ----+
+//	onPath ------------------------------+
+//	   | check fails                     v
+//	   +-----------------> halting --> settling --> ended
+//	   | done, stop, fault               ^
+//	generating       following ----------+
 type phase uint8
 
 const (
 	onPath phase = iota
+	generating
+	following
 	halting
 	settling
 )
@@ -39,10 +43,17 @@ type lane struct {
 	rate      float64
 	phase     phase
 	waited    time.Duration
+	start     runStart
 	now, next []trajectory.State
 
 	follower *path.Follower
 	complete bool // the path's last knot has come
+
+	generators []instance // one of each registered kind
+	generator  Generator
+	started    bool
+	cycle      Cycle
+	fedFor     float64 // seconds that the wrench from a client still counts
 }
 
 func (l *lane) init(e *Engine, index int) {
@@ -52,15 +63,22 @@ func (l *lane) init(e *Engine, index int) {
 		partLayout: part, laneReport: &e.report.lanes[index], engine: e, rate: 1,
 		now: make([]trajectory.State, n), next: make([]trajectory.State, n), follower: path.NewFollower(n),
 	}
+	l.cycle.init(l)
+	for _, kind := range kinds {
+		l.generators = append(l.generators, kind.instantiate(n))
+	}
 }
 
 func (l *lane) obey(h header, c *words.Codec) {
 	switch {
 	case h.verb == verbRate:
 		l.rate = h.value
-	case h.verb == verbPath:
-		if l.begin(h) {
-			l.beginPath(c)
+	case h.verb == verbWrench:
+		c.Wrench(&l.fed.Wrench)
+		l.fed.valid, l.fedFor = c.OK(), h.value
+	case h.verb == verbPath || h.verb == verbGenerator:
+		if l.admit(h) {
+			l.begin(h, c)
 		}
 	case !l.active || h.id != l.run:
 	case h.verb == verbStop:
@@ -69,16 +87,22 @@ func (l *lane) obey(h header, c *words.Codec) {
 		if l.complete = h.value != 0; !l.follower.Append(c.Rest()) {
 			l.fail(cause{code: BadRequest})
 		}
+	case h.verb == verbFeed:
+		l.cycle.feed(c.Rest())
+	case h.verb == verbFinish:
+		l.cycle.Finishing = true
 	}
 }
 
-// begin starts a run, or ends it at once if it may not start.
-func (l *lane) begin(h header) bool {
+// admit reports whether a run may start, and otherwise ends it at once.
+func (l *lane) admit(h header) bool {
 	if l.active {
+		// The server has lost track of the run, so nobody could stop it.
+		l.fail(cause{code: BadRequest})
 		return false
 	}
 	e := l.engine
-	*l.laneReport = laneReport{run: h.id}
+	*l.laneReport = laneReport{run: h.id, fed: l.fed}
 	if !e.report.running || h.epoch != e.report.epoch {
 		l.cause.code = Disabled
 		return false
@@ -89,19 +113,33 @@ func (l *lane) begin(h header) bool {
 			return false
 		}
 	}
-	for i, index := range l.indices {
-		l.now[i] = e.goal[index]
-	}
-	l.active = true
 	return true
 }
 
-func (l *lane) beginPath(c *words.Codec) {
-	var start pathStart
-	start.pass(c)
-	l.follower.Reset(start.acceleration, start.jerk)
-	l.complete = false
-	l.enter(onPath)
+func (l *lane) begin(h header, c *words.Codec) {
+	for i, index := range l.indices {
+		l.now[i] = l.engine.goal[index]
+	}
+	l.active, l.started = true, false
+	l.start.pass(c)
+	l.cycle.reset(c)
+	switch kind := l.start.kind; {
+	case h.verb == verbPath:
+		l.follower.Reset(l.start.acceleration, l.start.jerk)
+		l.complete = false
+		l.enter(onPath)
+	case kind > 0 && kind < len(l.generators):
+		l.generators[kind].pass(c)
+		l.generator = l.generators[kind].generator
+		if l.enter(generating); kind == followKind {
+			l.enter(following)
+		}
+	default:
+		l.end(cause{code: BadRequest})
+	}
+	if !c.OK() {
+		l.end(cause{code: BadRequest})
+	}
 }
 
 func (l *lane) enter(p phase) { l.phase, l.waited = p, 0 }
@@ -114,33 +152,43 @@ func (l *lane) fail(c cause) {
 }
 
 func (l *lane) end(c cause) {
-	l.cause, l.active, l.moving = c, false, false
-	for _, index := range l.indices {
-		l.engine.modes[index] = ModeTrack
-	}
+	l.cause, l.active, l.moving, l.held = c, false, false, 0
+	fill(l.engine.modes, l.indices, ModeTrack)
 }
 
 func (l *lane) step() {
-	if !l.active {
-		return
+	if l.active {
+		l.stepRun()
 	}
+	if l.fedFor -= l.engine.dt; l.fedFor < 0 {
+		l.fed.valid = false
+	}
+}
+
+func (l *lane) stepRun() {
 	l.waited += l.engine.layout.Period
 	copy(l.next, l.now)
 	switch l.phase {
 	case onPath:
 		l.stepPath()
 		l.checkNext()
+	case generating:
+		l.generate()
+	case following:
+		l.follow()
 	case settling:
 		l.settle()
 	}
 	if l.phase == halting {
-		l.halt()
+		if l.halt(); allResting(l.next) {
+			l.enter(settling)
+		}
 	}
 	copy(l.now, l.next)
 	for i, index := range l.indices {
 		l.engine.goal[index] = l.now[i]
 	}
-	l.moving = !allResting(l.now)
+	l.moving = !allResting(l.now) || l.phase == following
 }
 
 func allResting(states []trajectory.State) bool {
@@ -148,20 +196,77 @@ func allResting(states []trajectory.State) bool {
 }
 
 func (l *lane) stepPath() {
-	f, rate := l.follower, l.rate
-	if l.cause.code != 0 {
+	f, rate, guarded := l.follower, l.rate, l.start.contact != loadLimit{}
+	if guarded && !l.touch.valid {
+		l.feel()
+	}
+	stopping := l.cause.code != 0 || l.touch.valid
+	if stopping {
 		rate = 0
 	}
 	f.Step(rate, l.engine.dt, l.next)
 	l.position, l.reach, l.passed = f.Position(), f.Reach(), f.Passed()
 	switch {
-	case f.Resting() && l.cause.code != 0, f.AtEnd() && l.complete:
+	case f.Resting() && stopping:
 		l.enter(settling)
 	case !f.AtEnd() || rate == 0:
 		l.waited = 0
-	case l.waited > starveTimeout:
-		l.fail(cause{code: Starved})
+	case !l.complete:
+		if l.waited > starveTimeout {
+			l.fail(cause{code: Starved})
+		}
+	case !guarded:
+		l.enter(settling)
+	case l.waited > 2*lagTicks*l.engine.layout.Period:
+		// By now a contact at the very end would have been felt.
+		l.fail(cause{code: NoContact})
 	}
+}
+
+// feel looks for the contact that ends a guarded move.
+func (l *lane) feel() {
+	switch wrench, ok := l.cycle.Wrench(); {
+	case !ok:
+		l.fail(cause{code: NoWrench})
+	case l.start.contact.check(wrench).code != 0:
+		l.touch = reading{valid: true, Wrench: wrench}
+	}
+}
+
+func (l *lane) generate() {
+	c := &l.cycle
+	l.checkDeadline()
+	l.held = 0
+	switch {
+	case l.cause.code != 0:
+		l.enter(halting)
+	case l.rate == 0:
+		l.started = false
+		l.halt()
+	default:
+		if c.prepare(); !l.started {
+			l.started = true
+			l.generator.Start(c)
+		}
+		progress := l.generator.Step(c)
+		c.Time, c.Fresh = c.Time+l.engine.dt*l.rate, false
+		if progress != Continue && progress != Done {
+			l.fail(cause{code: MotionFailed})
+		}
+		if copy(l.next, c.Next); progress == Continue {
+			l.checkNext()
+		} else {
+			l.enter(halting)
+		}
+	}
+}
+
+func (l *lane) checkDeadline() {
+	c := &l.cycle
+	if l.start.deadline > 0 && c.age > l.start.deadline && !c.Finishing {
+		l.fail(cause{code: Deadline})
+	}
+	c.age += l.engine.dt
 }
 
 // checkNext replaces a motion that breaks a limit with a ramp to rest.
@@ -176,22 +281,31 @@ func (l *lane) checkNext() {
 	}
 }
 
+// halt ramps the joints to rest: together, which keeps near their direction, unless a limit is in the way.
 func (l *lane) halt() {
+	if allResting(l.now) {
+		copy(l.next, l.now)
+		return
+	}
+	c := &l.cycle
+	clear(c.wanted)
+	if c.reach(l.next) {
+		return
+	}
 	for i := range l.joints {
 		l.next[i] = l.joints[i].halt(l.now[i], l.engine.dt)
 	}
-	if allResting(l.next) {
-		l.enter(settling)
-	}
 }
 
-// settle ends the run once the goal has reached the servo loop and, unless it failed, the joints have arrived.
+// settle ends the run once the goal has reached the servo loop and, unless it was cut short, the joints have arrived.
 func (l *lane) settle() {
 	config := l.engine.layout
 	if l.waited < lagTicks*config.Period {
 		return
 	}
-	if l.cause.code != 0 {
+	// Joints that press on something need not reach their goal.
+	pressing := l.touch.valid || l.start.kind == complianceKind
+	if l.cause.code != 0 || pressing {
 		l.end(l.cause)
 	} else if c := l.unsettled(); c.code == 0 || l.waited > config.SettleTimeout {
 		l.end(c)

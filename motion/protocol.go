@@ -15,9 +15,9 @@ const (
 	verbSync      verb = iota + 1 // id is a token to echo
 	verbRate                      // value is the share of full speed; 0 pauses
 	verbStop                      // ramp the run to rest
-	verbPath                      // begin a run: pathStart
+	verbPath                      // begin a run: runStart
 	verbKnots                     // continue the path; value is 1 after the last knot
-	verbGenerator                 // begin a run: generatorStart
+	verbGenerator                 // begin a run: runStart
 	verbFeed                      // new values for the generator
 	verbFinish                    // let the generator end
 	verbWrench                    // a wrench from a client; value is its lifetime in seconds
@@ -43,13 +43,25 @@ func (h *header) pass(c *words.Codec) {
 	c.Float(&h.value)
 }
 
-type pathStart struct {
+// runStart follows the header of verbPath and verbGenerator. After it come the part's chain and
+// sensing if it has them, and a generator's parameters.
+type runStart struct {
+	hasChain bool
+	// acceleration and jerk limit a path's parameter. Contact, if not zero, ends the path early.
 	acceleration, jerk float64
+	contact            loadLimit
+	// kind is a generator's index in the registry. It must be fed within deadline seconds, unless that is zero.
+	kind     int
+	deadline float64
 }
 
-func (p *pathStart) pass(c *words.Codec) {
-	c.Float(&p.acceleration)
-	c.Float(&p.jerk)
+func (s *runStart) pass(c *words.Codec) {
+	c.Bool(&s.hasChain)
+	c.Float(&s.acceleration)
+	c.Float(&s.jerk)
+	s.contact.pass(c)
+	words.Int(c, &s.kind)
+	c.Float(&s.deadline)
 }
 
 // report is the state of the core.
@@ -59,6 +71,8 @@ type report struct {
 	running, atRest bool
 	goal, velocity  []float64
 	measured        []float64
+	measuredValid   bool
+	signal          reading
 	lanes           []laneReport
 }
 
@@ -70,6 +84,10 @@ type laneReport struct {
 	// position, reach and passed are those of the path's follower.
 	position, reach float64
 	passed          int
+	// held is what keeps a generator from going as fast as it asks.
+	held Code
+	// fed is the wrench from a client, and touch that at the tool when a guarded move made contact.
+	fed, touch reading
 }
 
 func newReport(l *layout) report {
@@ -86,6 +104,8 @@ func (r *report) pass(c *words.Codec) {
 	c.Floats(r.goal)
 	c.Floats(r.velocity)
 	c.Floats(r.measured)
+	c.Bool(&r.measuredValid)
+	r.signal.pass(c)
 	for i := range r.lanes {
 		l := &r.lanes[i]
 		words.Int(c, &l.run)
@@ -98,5 +118,8 @@ func (r *report) pass(c *words.Codec) {
 		c.Float(&l.position)
 		c.Float(&l.reach)
 		words.Int(c, &l.passed)
+		words.Int(c, &l.held)
+		l.fed.pass(c)
+		l.touch.pass(c)
 	}
 }

@@ -4,12 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/sinew-rt/sinew/motion/internal/path"
 	"github.com/sinew-rt/sinew/motion/internal/words"
 )
-
-// knotMessages bounds what one report sends, so that a stop never waits behind knots.
-const knotMessages = 4
 
 // A queue holds the motions of one part, in the server. The Controller's lock guards it.
 type queue struct {
@@ -17,6 +13,7 @@ type queue struct {
 	c    *Controller
 	lane int
 	rate float64
+	tare *tare
 
 	motions []*Motion
 	// committed is how many of them the core's present run holds.
@@ -26,8 +23,29 @@ type queue struct {
 	// stops counts calls of Stop, and breaks the times that motions were dropped.
 	stops, breaks int
 
-	unsent []path.Knot
-	sent   int
+	route route
+	// wrench waits to be sent. Of it and of a generator's values, one goes out for each report.
+	wrench                 *fedWrench
+	wrenchSent, valuesSent bool
+}
+
+// checkIdle refuses if a motion uses or relies on one of the joints.
+func (c *Controller) checkIdle(joints []int) error {
+	for i := range c.queues {
+		if err := c.queues[i].checkIdle(joints); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (q *queue) checkIdle(joints []int) error {
+	for _, m := range q.motions {
+		if q.overlaps(joints) || slices.ContainsFunc(m.plan.holds, func(i int) bool { return slices.Contains(joints, i) }) {
+			return refuse(Busy, "motion %d of part %q uses the same joints; wait for it or stop it", m.id, q.name)
+		}
+	}
+	return nil
 }
 
 // prepare returns a planner that starts where the queue ends.
@@ -35,17 +53,8 @@ func (q *queue) prepare(ctx context.Context) (*planner, error) {
 	c := q.c
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if err := c.await(ctx, func() bool { return q.stopping == nil }); err != nil {
+	if err := q.awaitNews(ctx); err != nil {
 		return nil, err
-	}
-	if len(q.motions) == 0 {
-		if err := c.synchronise(ctx); err != nil {
-			return nil, err
-		}
-		until := c.report.tick + enableTicks
-		if err := c.await(ctx, func() bool { return c.report.running || c.report.tick >= until }); err != nil {
-			return nil, err
-		}
 	}
 	if !c.report.running {
 		return nil, NotRunning.refusal()
@@ -53,17 +62,46 @@ func (q *queue) prepare(ctx context.Context) (*planner, error) {
 	if len(q.motions) >= c.layout.QueueDepth {
 		return nil, refuse(QueueFull, "the queue already holds %d motions; wait for one to end", len(q.motions))
 	}
-	p := &planner{partLayout: q.partLayout, ctx: ctx, epoch: c.report.epoch, breaks: q.breaks, robot: c.report.goal}
-	p.start = q.pick(p.robot)
+	p := &planner{
+		partLayout: q.partLayout, ctx: ctx, period: c.layout.Period.Seconds(), lane: q.lane, epoch: c.report.epoch, breaks: q.breaks,
+		model: c.model, tare: q.tare, start: q.pick(c.report.goal),
+	}
 	for i := range c.queues {
-		if other := &c.queues[i]; other != q && len(other.motions) > 0 && other.overlaps(q.indices) {
-			return nil, refuse(Busy, "motion %d of part %q uses the same joints; wait for it or stop it", other.motions[0].id, other.name)
+		other := &c.queues[i]
+		if other == q {
+			continue
+		}
+		if err := other.checkIdle(q.indices); err != nil {
+			return nil, err
+		}
+		for _, m := range other.motions {
+			p.others = append(p.others, otherPlan{m.plan, other.partLayout})
 		}
 	}
 	if n := len(q.motions); n > 0 {
-		p.start = q.motions[n-1].plan.end
+		last := q.motions[n-1]
+		if p.after, p.start = last.plan, last.plan.end; p.start == nil {
+			return nil, refuse(Busy, "it is not known where motion %d will end, so nothing can be queued behind it; wait for it, finish it or stop it", last.id)
+		}
 	}
+	p.robot = q.merge(c.report.goal, p.start)
 	return p, nil
+}
+
+// awaitNews waits for a stop to end and, before the first of a queue's motions, for a fresh report.
+func (q *queue) awaitNews(ctx context.Context) error {
+	c := q.c
+	if err := c.await(ctx, func() bool { return q.stopping == nil }); err != nil || len(q.motions) > 0 {
+		return err
+	}
+	if err := c.synchronise(ctx); err != nil {
+		return err
+	}
+	until := c.report.tick + enableTicks
+	// A lane can be active without a motion only after the core was given up for a while.
+	return c.await(ctx, func() bool {
+		return !c.report.lanes[q.lane].active && (c.report.running || c.report.tick >= until)
+	})
 }
 
 func (q *queue) add(p *planner, plan *plan) (*Motion, error) {
@@ -77,9 +115,9 @@ func (q *queue) add(p *planner, plan *plan) (*Motion, error) {
 		return nil, Flushed.refusal()
 	}
 	c.lastID++
-	m := &Motion{id: c.lastID, epoch: p.epoch, queue: q, plan: plan, done: make(chan struct{})}
+	m := &Motion{id: c.lastID, epoch: p.epoch, queue: q, plan: plan, values: plan.values, done: make(chan struct{})}
 	q.motions = append(q.motions, m)
-	if q.committed == 0 {
+	if c.announce(Queued, m); q.committed == 0 {
 		q.begin()
 	}
 	return m, nil
@@ -88,41 +126,54 @@ func (q *queue) add(p *planner, plan *plan) (*Motion, error) {
 // begin gives the first motion to the core.
 func (q *queue) begin() {
 	m := q.motions[0]
-	q.run, q.committed = m.id, 1
-	start := pathStart{acceleration: m.plan.path.Acceleration, jerk: m.plan.path.Jerk}
-	q.c.send(header{verb: verbPath, lane: q.lane, id: q.run, epoch: m.epoch}, start.pass)
-	q.unsent, q.sent = m.plan.path.Knots, 0
-	q.sendKnots(0)
+	q.run, q.committed, q.route = m.id, 1, route{}
+	h := header{verb: verbGenerator, lane: q.lane, id: q.run, epoch: m.epoch}
+	if m.plan.path != nil {
+		h.verb = verbPath
+	}
+	q.c.send(h, func(c *words.Codec) {
+		if m.plan.start.pass(c); m.plan.tool != nil {
+			m.plan.tool.pass(c)
+		}
+		if m.plan.params != nil {
+			m.plan.params.pass(c)
+		}
+	})
+	if q.c.announce(Started, m); m.plan.path != nil {
+		q.beginRoute(m.plan)
+		return
+	}
+	q.valuesSent = false
+	q.sendValues(m.finishing)
 }
 
-// sendKnots sends as many knots as the core has room for.
-func (q *queue) sendKnots(passed int) {
-	for range knotMessages {
-		n := min(len(q.unsent), path.Capacity-(q.sent-passed), (maxWords-headerWords)/path.KnotSize(len(q.joints)))
-		if n == 0 || len(q.c.outbox) > 0 {
-			return
-		}
-		h := header{verb: verbKnots, lane: q.lane, id: q.run}
-		if n == len(q.unsent) {
-			h.value = 1
-		}
-		q.c.send(h, func(c *words.Codec) {
-			for _, knot := range q.unsent[:n] {
-				c.Floats(knot)
-			}
-		})
-		q.unsent, q.sent = q.unsent[n:], q.sent+n
+// sendValues passes on what was fed to the running generator and then, if asked, lets it finish.
+func (q *queue) sendValues(finish bool) {
+	m := q.motions[0]
+	if m.values != nil && (finish || !q.valuesSent) {
+		q.c.send(header{verb: verbFeed, lane: q.lane, id: q.run}, func(c *words.Codec) { c.Floats(m.values) })
+		m.values, q.valuesSent = nil, true
+	}
+	if finish {
+		q.c.send(header{verb: verbFinish, lane: q.lane, id: q.run}, nil)
 	}
 }
 
 // update follows a report from the core.
 func (q *queue) update() {
+	q.wrenchSent, q.valuesSent = false, false
+	q.sendWrench()
 	lane := &q.c.report.lanes[q.lane]
 	if q.committed == 0 || lane.run != q.run {
 		return
 	}
+	for q.committed > 1 && lane.position >= q.motions[0].handover {
+		q.endFirst(true)
+		q.c.announce(Started, q.motions[0])
+	}
 	if lane.active {
-		q.sendKnots(lane.passed)
+		q.sendValues(false)
+		q.extendRoute(lane)
 		return
 	}
 	fault := lane.cause.fault(q.joints)
@@ -133,9 +184,7 @@ func (q *queue) update() {
 		q.endAll(fault)
 		return
 	}
-	for q.committed > 0 {
-		q.endFirst()
-	}
+	q.endFirst(false)
 	if q.stopping = nil; len(q.motions) > 0 {
 		q.begin()
 	}
@@ -151,14 +200,16 @@ func (q *queue) stop(why *Fault) {
 	q.endFrom(q.committed, why)
 }
 
-func (q *queue) endFirst() {
-	q.end(q.motions[0], nil)
+func (q *queue) endFirst(blended bool) {
+	m := q.motions[0]
+	m.result.Blended, m.result.Contact = blended, q.c.report.lanes[q.lane].touch.Wrench
+	q.end(m, nil)
 	q.motions, q.committed = slices.Delete(q.motions, 0, 1), q.committed-1
 }
 
 func (q *queue) endAll(fault *Fault) {
 	q.endFrom(0, fault)
-	q.committed, q.stopping, q.unsent = 0, nil, nil
+	q.committed, q.stopping, q.route = 0, nil, route{}
 }
 
 // endFrom ends one motion with a fault, and flushes those after it.
@@ -174,6 +225,7 @@ func (q *queue) endFrom(first int, fault *Fault) {
 
 func (q *queue) end(m *Motion, fault *Fault) {
 	r := &q.c.report
-	m.result, m.fault = Result{ID: m.id, Tick: r.tick, Goal: q.pick(r.goal), Measured: q.pick(r.measured)}, fault
+	m.result.ID, m.result.Tick, m.result.Goal, m.result.Measured, m.fault = m.id, r.tick, q.pick(r.goal), q.pick(r.measured), fault
 	close(m.done)
+	q.c.announce(Ended, m)
 }

@@ -101,7 +101,7 @@ func (f *Follower) Step(rate, dt float64, joints []trajectory.State) {
 // advance takes the fastest safe step, if there is one.
 func (f *Follower) advance(rate, dt float64) bool {
 	from := f.state
-	safe := rate * f.knot(f.head).Cap()
+	safe := rate * f.knot(f.head+1).Cap()
 	tooFast := safe
 	for attempt := 0; ; attempt++ {
 		broken, ok := f.try(from, safe, dt)
@@ -111,7 +111,9 @@ func (f *Follower) advance(rate, dt float64) bool {
 		if attempt == 3 || broken == 0 {
 			return false
 		}
-		tooFast, safe = safe, min(broken, safe/2)
+		if tooFast, safe = safe, broken; safe >= tooFast {
+			safe = tooFast / 2
+		}
 	}
 	for i := 0; i < bisections && safe < tooFast; i++ {
 		middle := (safe + tooFast) / 2
@@ -142,29 +144,44 @@ func (f *Follower) try(from trajectory.State, speed, dt float64) (broken float64
 	if high > end+slack*end || min(next.Position-from.Position, rest-high) < -slack*end {
 		return 0, false
 	}
-	cell, step := f.head, max(dt, brake.Duration()/brakeSamples)
-	for a, b, t := from, next, 0.0; ; a, b = b, brake.At(t) {
+	if broken := f.brokenCap(from, &brake, dt); broken > 0 {
+		return broken, false
+	}
+	// Braking at the last moment would enter a slow stretch at full deceleration, and sink far below
+	// its cap. So there must also be room to level off at that cap.
+	cell := f.head
+	if slowest := f.lowestCap(&cell, rest+next.Velocity*f.acceleration/f.jerk); slowest < speed {
+		if move.ReachVelocity(next, slowest, limits).Refused() || f.brokenCap(from, &move, dt) > 0 {
+			return slowest, false
+		}
+	}
+	f.state, f.brake, f.braked = next, brake, 0
+	return 0, true
+}
+
+// brokenCap returns the first cap that is passed on the way from a state to a profile and along it, or 0.
+func (f *Follower) brokenCap(from trajectory.State, profile *trajectory.Profile, dt float64) float64 {
+	cell, step := f.head, max(dt, profile.Duration()/brakeSamples)
+	for a, b, t := from, profile.At(0), 0.0; ; a, b = b, profile.At(t) {
 		top := max(a.Velocity, b.Velocity)
 		if a.Acceleration > 0 && b.Acceleration <= 0 {
 			top = max(top, a.Velocity+a.Acceleration*a.Acceleration/(2*f.jerk))
 		}
 		if lowest := f.lowestCap(&cell, b.Position); top > lowest*(1+slack) {
-			return lowest, false
+			return lowest
 		}
-		if t >= brake.Duration() {
-			break
+		if t >= profile.Duration() {
+			return 0
 		}
 		t += step
 	}
-	f.state, f.brake, f.braked = next, brake, 0
-	return 0, true
 }
 
 // lowestCap returns the lowest cap from a cell up to s, and moves cell on to there.
 func (f *Follower) lowestCap(cell *int, s float64) float64 {
 	lowest := math.Inf(1)
 	for {
-		lowest = min(lowest, f.knot(*cell).Cap())
+		lowest = min(lowest, f.knot(*cell+1).Cap())
 		if *cell+2 >= f.tail || f.knot(*cell+1).S() > s {
 			return lowest
 		}

@@ -1,7 +1,7 @@
 // Package path describes curves through joint space, and moves along them within limits.
 //
 // A path is a sequence of knots joined by quintics. Each knot carries a cap on the speed of the
-// path parameter up to the next one. The caps are chosen so that the joints keep their limits
+// path parameter since the one before. The caps are chosen so that the joints keep their limits
 // however the parameter moves, as long as it keeps below them and within one acceleration and one
 // jerk limit. Pausing, overriding and stopping then need to know nothing about the joints.
 package path
@@ -18,7 +18,7 @@ func KnotSize(joints int) int { return 2 + 3*joints }
 // S is the path parameter.
 func (k Knot) S() float64 { return k[0] }
 
-// Cap is the highest speed of the parameter from this knot to the next.
+// Cap is the highest speed of the parameter in the cell that ends at this knot.
 func (k Knot) Cap() float64 { return k[1] }
 
 // Joints is the number of joints.

@@ -60,8 +60,9 @@ func (c *Codec) Floats(v []float64) {
 // Int passes an integer of at most 53 bits.
 func Int[T ~int | ~int64 | ~uint64 | ~uint8](c *Codec, v *T) {
 	f := float64(*v)
-	c.Float(&f)
-	*v = T(f)
+	if c.Float(&f); !c.writing {
+		*v = T(f)
+	}
 }
 
 // Bool passes a flag.
@@ -70,8 +71,9 @@ func (c *Codec) Bool(v *bool) {
 	if *v {
 		f = 1
 	}
-	c.Float(&f)
-	*v = f != 0
+	if c.Float(&f); !c.writing {
+		*v = f != 0
+	}
 }
 
 // Vec passes a vector.
