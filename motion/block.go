@@ -21,6 +21,8 @@ const (
 	ModeGuide
 	// ModeHome says that the drive moves the joint, and that the goal follows it.
 	ModeHome
+	// ModeBrake ends guiding or homing: the servo law is to stop the joint and hold it, while the goal still follows.
+	ModeBrake
 )
 
 type block struct {
@@ -33,7 +35,7 @@ type block struct {
 	Position     domains.Out[float64] `port:"position" size:"n" doc:"The goal; equal to in_force while the robot does not run."`
 	Velocity     domains.Out[float64] `port:"velocity" size:"n" doc:"The goal's velocity."`
 	Acceleration domains.Out[float64] `port:"acceleration" size:"n" doc:"The goal's acceleration."`
-	Mode         domains.Out[int64]   `port:"mode" size:"n" doc:"For each joint: 0 track the goal, 1 hand guiding, 2 homing by the drive."`
+	Mode         domains.Out[int64]   `port:"mode" size:"n" doc:"For each joint: 0 track the goal, 1 hand guiding, 2 homing by the drive, 3 braking after either."`
 	AtRest       domains.Out[bool]    `port:"at_rest" doc:"The goal has stood still for long enough that its interpolation has too."`
 
 	Engine *Engine `resource:"engine" doc:"The robot's motion engine."`

@@ -12,8 +12,8 @@ import (
 // the measured position, and the block's mode output tells the servo laws. The goal is not limited
 // meanwhile, since it commands nothing.
 //
-// Motion.Finish ends it, and a stop or a pause ends it with a fault. The joints are taken back once
-// they stand still, or after the settle timeout with that fault.
+// Motion.Finish ends it, and a stop or a pause ends it with a fault. The mode is then ModeBrake, and
+// the joints are taken back once they stand still, or after the settle timeout with that fault.
 type Follow struct {
 	// Mode is ModeGuide or ModeHome.
 	Mode Mode
@@ -67,14 +67,20 @@ func (l *lane) follow() {
 		l.fail(cause{code: Stopped})
 	}
 	measured := e.in.position != nil && e.in.velocity != nil
+	ending := !measured || l.cause.code != 0 || l.cycle.Finishing
 	for i, index := range l.indices {
-		if measured && modes[i] != ModeTrack {
-			e.modes[index] = modes[i]
+		if modes[i] == ModeTrack {
+			continue
+		}
+		if e.modes[index] = modes[i]; ending {
+			e.modes[index] = ModeBrake
+		}
+		if measured {
 			l.now[i] = trajectory.State{Position: e.in.position[index], Velocity: e.in.velocity[index]}
 		}
 	}
 	copy(l.next, l.now)
-	if measured && l.cause.code == 0 && !l.cycle.Finishing {
+	if !ending {
 		l.waited = 0
 		return
 	}

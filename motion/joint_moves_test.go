@@ -33,10 +33,10 @@ func TestJointMoveIsStraightAndAsFastAsTheLimitsAllow(t *testing.T) {
 func TestRefusalNamesJointValueAndRule(t *testing.T) {
 	plain().run(t, func(r *rig) {
 		f := r.refused(to(0, 1.5, 0), motion.PositionLimit)
-		if f.Joint != "b" || f.Value != 1.5 || f.Limit != 1 || f.Error() != "joint b: 1.5 is above the upper position limit of 1" {
+		if f.Joint != "b" || f.Value != 1.5 || f.Limit != 1 || f.Message != "joint b: 1.5 is above the upper position limit of 1" {
 			t.Errorf("the refusal is %+v", f)
 		}
-		if f := r.refused(by(0.1, 0, 0), motion.NoModel); !strings.Contains(f.Error(), "no kinematic model") {
+		if f := r.refused(by(0.1, 0, 0), motion.NoModel); !strings.Contains(f.Message, "no kinematic model") {
 			t.Error(f)
 		}
 		r.disable()

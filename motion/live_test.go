@@ -158,9 +158,11 @@ func TestFollowTracksTheHandAndTakesTheJointsBackAtRest(t *testing.T) {
 		r.sleep(5 * period)
 		r.do(func() { r.drives[0].hand = 0.5 })
 		r.sleep(time.Second)
-		r.near("the goal", r.State().Goal[0], r.positions()[0], 0.01)
+		if r.near("the goal", r.State().Goal[0], r.positions()[0], 0.01); !slices.Equal(mode(), []int64{1, 0, 0}) {
+			t.Errorf("while guided, the modes are %v", mode())
+		}
 		m.Finish()
-		if r.sleep(200 * time.Millisecond); !slices.Equal(mode(), []int64{1, 0, 0}) {
+		if r.sleep(200 * time.Millisecond); !slices.Equal(mode(), []int64{3, 0, 0}) {
 			t.Errorf("while the hand still moves, the modes are %v", mode())
 		}
 		r.do(func() { r.drives[0].hand = 0 })

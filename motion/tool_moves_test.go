@@ -151,7 +151,7 @@ func TestBlendedLinesLeaveThemOnlyNearTheCorner(t *testing.T) {
 
 func TestLineOutOfReachIsRefusedWithThePlace(t *testing.T) {
 	arm6().run(t, func(r *rig) {
-		if f := r.refused(by(1, 0, 0), motion.Unreachable); f.Along < 0.1 || f.Along > 0.3 || !strings.Contains(f.Error(), "with the tool at (") {
+		if f := r.refused(by(1, 0, 0), motion.Unreachable); f.Along < 0.1 || f.Along > 0.3 || !strings.Contains(f.Message, "with the tool at (") {
 			t.Errorf("the refusal is %+v", f)
 		}
 	})
@@ -163,7 +163,7 @@ func TestLineThatWouldFlipTheWristIsRefusedWithThePlace(t *testing.T) {
 		arm6(0, 0.5, 1.4, twist, 0.5, 0).run(t, func(r *rig) {
 			end := r.pose([]float64{0, 0.5, 1.4, -twist, -0.5, 0}).Array()
 			f := r.refused(motion.LineMove{To: end[:]}, code)
-			if t.Log(f); f.Along < 0.3 || f.Along > 0.7 {
+			if t.Log(f.Message); f.Along < 0.3 || f.Along > 0.7 {
 				t.Errorf("the refusal is %+v", f)
 			}
 		})
@@ -229,7 +229,7 @@ func TestPathThroughAnObstacleIsRefusedWithThePlace(t *testing.T) {
 	s, _ := withPillar()
 	s.run(t, func(r *rig) {
 		for _, command := range []motion.Command{to(1.6, 0.5, 1.4, 0, 1.2, 0), by(-0.2, 0.5, 0)} {
-			if f := r.refused(command, motion.Collision); f.Along < 0.2 || f.Along > 0.7 || !strings.Contains(f.Error(), "pillar") {
+			if f := r.refused(command, motion.Collision); f.Along < 0.2 || f.Along > 0.7 || !strings.Contains(f.Message, "pillar") {
 				t.Errorf("the refusal is %+v", f)
 			}
 		}
