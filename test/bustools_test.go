@@ -10,7 +10,10 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/google/gopacket"
+
 	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/ethercat/capture"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 	"github.com/sinew-rt/sinew/ethercat/sim"
 	"github.com/sinew-rt/sinew/internal/bustool"
@@ -301,6 +304,28 @@ func TestAnEEPROMIsWrittenOnlyOverItsBackupAndWithAFittingImage(t *testing.T) {
 		must(tool.WriteSii(ctx, &sinewv1.WriteSiiRequest{Backup: drive.EEPROM(), Image: backup}))(t)
 		if !bytes.Equal(drive.EEPROM(), original) {
 			t.Error("the backup did not restore the EEPROM")
+		}
+	})
+}
+
+func TestEEPROMWordsAreWrittenNoFasterThanAChipStoresThem(t *testing.T) {
+	onFreeBus(t, []sim.Device{sim.Coupler()}, func(t *testing.T, tool *bustool.Tool, bus *sim.Bus) {
+		const ethernetHeader, eepromControl, writeCommand = 14, 0x0502, 2
+		var writes []time.Duration
+		bus.SetFaults(func(now time.Duration, frame []byte) sim.FrameFault {
+			var layer capture.EtherCAT
+			_ = layer.DecodeFromBytes(frame[ethernetHeader:], gopacket.NilDecodeFeedback)
+			for _, d := range layer.Datagrams {
+				if d.Command == capture.FPWR && d.Register() == eepromControl && d.Data[1] == writeCommand {
+					writes = append(writes, now)
+				}
+			}
+			return sim.FrameFault{}
+		})
+		backup := must(tool.ReadSii(t.Context(), &sinewv1.ReadSiiRequest{}))(t).Image
+		must(tool.WriteSii(t.Context(), &sinewv1.WriteSiiRequest{Backup: backup, Alias: new(uint32(7))}))(t)
+		if len(writes) != 2 || writes[1]-writes[0] < 5*time.Millisecond {
+			t.Errorf("the alias and the checksum were written at %v", writes)
 		}
 	})
 }

@@ -25,7 +25,10 @@ const (
 	// A chip does not acknowledge during the milliseconds that it takes to store a word.
 	eepromTries      = 20
 	eepromRetryPause = time.Millisecond
-	eepromMaxSize    = 512 << 10
+	// eepromStoreTime is the longest that common chips take for a word. Not every controller recovers from
+	// a command that comes sooner, and a write that ends halfway leaves a bad checksum.
+	eepromStoreTime = 5 * time.Millisecond
+	eepromMaxSize   = 512 << 10
 )
 
 // ErrNoAck is also what some chips say to an address past their end.
@@ -184,6 +187,9 @@ func (e *EEPROM) Write(t *lockstep.Task, offset int, data []byte) error {
 		}
 		if _, err := e.command(t, eepromWrite|eepromWriteEnable, (offset+i)/2, data[i:i+2]); err != nil {
 			return fmt.Errorf("writing EEPROM word 0x%04X: %w", (offset+i)/2, err)
+		}
+		if err := t.Sleep(eepromStoreTime); err != nil {
+			return err
 		}
 	}
 	if err := read(); err != nil {
