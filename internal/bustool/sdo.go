@@ -71,7 +71,11 @@ func (d *dictionary) describe(ctx context.Context, o object) coe.Entry {
 	if d.describesItself {
 		var told coe.Entry
 		err := d.use(ctx, func(ctx context.Context, c *coe.Client) (err error) {
-			told, err = c.Entry(ctx, o.index, o.subindex)
+			// Some slaves name a variable only as an object.
+			if told, err = c.Entry(ctx, o.index, o.subindex); err == nil && told.Name == "" {
+				whole, _ := c.Object(ctx, o.index)
+				told.Name = whole.Name
+			}
 			return err
 		})
 		if err == nil && told.Bits > 0 {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"time"
 
@@ -83,7 +82,7 @@ func (a *app) captureFrames(cmd *cobra.Command, output string, request *sinewv1.
 	if notOwned != nil && name == "" {
 		return nil, notOwned
 	}
-	var out io.Writer = cmd.OutOrStdout()
+	out := cmd.OutOrStdout()
 	if output != "-" {
 		var f *os.File
 		if f, err = createNew(output); err != nil {

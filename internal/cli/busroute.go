@@ -157,10 +157,10 @@ func saveNew(path string, fetch func() ([]byte, error)) ([]byte, error) {
 	return data, err
 }
 
-// explain words an error of the Bus at once, for a command that has more to add.
+// explain words an error of the Bus at once and for good, for a command that has more to add.
 func (c busCall) explain(err error) error {
 	if c.free {
-		return localError(err)
+		return errors.New(localError(err).Error())
 	}
-	return daemonError(err)
+	return errors.New(daemonError(err).Error())
 }

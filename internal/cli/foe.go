@@ -85,7 +85,7 @@ func foeWrite(a *app) *cobra.Command {
 					return nil
 				})
 				if bar.clear(); err != nil && bar.done > 0 {
-					return fmt.Errorf("%v\nThe slave has taken %d of %d bytes; send the file again before you cycle its power", c.explain(err), bar.done, bar.total)
+					return fmt.Errorf("%w\nThe slave has taken %d of %d bytes; send the file again before you cycle its power", c.explain(err), bar.done, bar.total)
 				} else if err != nil {
 					return err
 				}

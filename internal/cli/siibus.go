@@ -82,11 +82,11 @@ func siiWrite(a *app) *cobra.Command {
 func writeEEPROM(c busCall, request *sinewv1.WriteSiiRequest, backup string) (err error) {
 	request.Backup, err = saveNew(backup, func() ([]byte, error) { return c.readEEPROM(request.Position) })
 	if err != nil {
-		return fmt.Errorf("nothing was written, for want of a backup: %v", c.explain(err))
+		return fmt.Errorf("nothing was written, for want of a backup: %w", c.explain(err))
 	}
 	response, err := c.WriteSii(c.ctx, request)
 	if err != nil {
-		return fmt.Errorf("%v\nThe image from before is in %s", c.explain(err), backup)
+		return fmt.Errorf("%w\nThe image from before is in %s", c.explain(err), backup)
 	}
 	return c.done(map[string]any{"position": request.Position, "alias": response.Alias, "backup": backup},
 		"slave %d is written and verified, with alias %d; cycle its power to load it. The image from before is in %s", request.Position, response.Alias, backup)
