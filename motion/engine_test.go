@@ -107,7 +107,7 @@ func TestBlockNeverAllocates(t *testing.T) {
 
 func TestDamagedMessagesNeitherCrashTheCoreNorPassALimit(t *testing.T) {
 	s, good := session(t)
-	for seed := range uint64(20) {
+	for seed := range uint64(20 / slowdown) {
 		random, ticks := rand.New(rand.NewPCG(seed, 2)), make([][][]byte, len(good))
 		// The end of the session is left out: the goals of a Follow are not limited.
 		for i, messages := range good[:len(good)-30] {

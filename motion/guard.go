@@ -89,12 +89,13 @@ func (j *Joint) halt(from trajectory.State, dt float64) trajectory.State {
 		return trajectory.State{Position: from.Position}
 	}
 	// A stop eases off at its end. Where that would take too much room, brake on through zero.
+	// Should that be refused, the stop stays in place.
 	low, high := j.bounds(from.Position)
 	switch lowest, highest := stop.Extremes(); {
 	case highest > high:
-		stop.ReachVelocity(from, -j.Velocity, j.limits())
+		_ = stop.ReachVelocity(from, -j.Velocity, j.limits())
 	case lowest < low:
-		stop.ReachVelocity(from, j.Velocity, j.limits())
+		_ = stop.ReachVelocity(from, j.Velocity, j.limits())
 	}
 	return stop.At(dt)
 }

@@ -1,0 +1,5 @@
+//go:build !race
+
+package motion_test
+
+const slowdown = 1
