@@ -3,68 +3,68 @@ package api
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
 	"net"
 	"net/http"
+	"time"
+
+	"connectrpc.com/connect"
 
 	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
 )
 
 // Client calls one daemon. It is safe for concurrent use.
 type Client struct {
-	System     sinewv1connect.SystemServiceClient
-	Robots     sinewv1connect.RobotServiceClient
-	Simulation sinewv1connect.SimulationServiceClient
-	Bus        sinewv1connect.BusServiceClient
+	Services
 
 	transport *http.Transport
 }
 
-// Dial returns a client for the daemon at a socket's path. An empty path means $SINEW_SOCKET, then
-// UserSocket if it exists, then SystemSocket. The first call makes the connection.
-func Dial(address string) *Client {
-	if address == "" {
-		address = defaultAddress()
-	}
-	var protocols http.Protocols
-	protocols.SetUnencryptedHTTP2(true)
-	transport := &http.Transport{Protocols: &protocols, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-		return dialSocket(ctx, address)
-	}}
-	caller, base := &http.Client{Transport: transport}, "http://sinew"
-	return &Client{
+// Services has the calls of the schema.
+type Services struct {
+	System     sinewv1connect.SystemServiceClient
+	Robots     sinewv1connect.RobotServiceClient
+	Access     sinewv1connect.AccessServiceClient
+	Simulation sinewv1connect.SimulationServiceClient
+	Bus        sinewv1connect.BusServiceClient
+}
+
+func newServices(caller connect.HTTPClient) Services {
+	const base = "http://" + ServerName
+	return Services{
 		System:     sinewv1connect.NewSystemServiceClient(caller, base),
 		Robots:     sinewv1connect.NewRobotServiceClient(caller, base),
+		Access:     sinewv1connect.NewAccessServiceClient(caller, base),
 		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
 		Bus:        sinewv1connect.NewBusServiceClient(caller, base),
-		transport:  transport,
 	}
 }
 
-// Close ends the connection.
+// Option changes how Dial connects.
+type Option func(*route)
+
+// WithCredential names the file, from "sinewctl access create", that a TLS address needs. Without it,
+// or with an empty path, that is $SINEW_CREDENTIAL.
+func WithCredential(path string) Option { return func(r *route) { r.credential = path } }
+
+// WithDialer replaces how connections are made, as for a tunnel. TLS is added on top if the address asks for it.
+func WithDialer(dial func(context.Context) (net.Conn, error)) Option {
+	return func(r *route) { r.dial = dial }
+}
+
+// Dial returns a client for the daemon at a socket's path, or at tls://HOST:PORT. An empty address means
+// $SINEW_SOCKET, then UserSocket if it exists, then SystemSocket. The first call makes the connection.
+func Dial(address string, options ...Option) *Client {
+	r := newRoute(address, options)
+	var protocols http.Protocols
+	protocols.SetUnencryptedHTTP2(true) // the route adds TLS, where there is any
+	transport := &http.Transport{
+		Protocols: &protocols, DisableCompression: true,
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) { return r.connect(ctx) },
+		// Without pings, a call to a daemon that has been cut off would never return.
+		HTTP2: &http.HTTP2Config{SendPingTimeout: 5 * time.Second, PingTimeout: 15 * time.Second},
+	}
+	return &Client{Services: newServices(&http.Client{Transport: transport}), transport: transport}
+}
+
+// Close ends the connection, unless a call is still using it.
 func (c *Client) Close() { c.transport.CloseIdleConnections() }
-
-// UnreachableError is in the chain of a call's error when no connection could be made.
-type UnreachableError struct {
-	Address string
-	Err     error
-}
-
-func (e *UnreachableError) Error() string {
-	if errors.Is(e.Err, fs.ErrPermission) {
-		return fmt.Sprintf("permission denied on %s; join the group that owns it (for the service, \"sinew\") and log in again", e.Address)
-	}
-	return fmt.Sprintf("no daemon answers at %s; start sinewd, or name its socket with --socket or SINEW_SOCKET", e.Address)
-}
-
-func (e *UnreachableError) Unwrap() error { return e.Err }
-
-func dialSocket(ctx context.Context, path string) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
-	if err != nil {
-		return nil, &UnreachableError{path, err}
-	}
-	return conn, nil
-}

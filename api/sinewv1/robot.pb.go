@@ -21,19 +21,1647 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type ListRobotsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRobotsRequest) Reset() {
+	*x = ListRobotsRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRobotsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRobotsRequest) ProtoMessage() {}
+
+func (x *ListRobotsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRobotsRequest.ProtoReflect.Descriptor instead.
+func (*ListRobotsRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{0}
+}
+
+type ListRobotsResponse struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Robots []*RobotInfo           `protobuf:"bytes,1,rep,name=robots,proto3" json:"robots,omitempty"`
+	// The types for MoveCustom.
+	MotionTypes   []string `protobuf:"bytes,2,rep,name=motion_types,json=motionTypes,proto3" json:"motion_types,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRobotsResponse) Reset() {
+	*x = ListRobotsResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRobotsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRobotsResponse) ProtoMessage() {}
+
+func (x *ListRobotsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRobotsResponse.ProtoReflect.Descriptor instead.
+func (*ListRobotsResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *ListRobotsResponse) GetRobots() []*RobotInfo {
+	if x != nil {
+		return x.Robots
+	}
+	return nil
+}
+
+func (x *ListRobotsResponse) GetMotionTypes() []string {
+	if x != nil {
+		return x.MotionTypes
+	}
+	return nil
+}
+
+type GetConfigRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetConfigRequest) Reset() {
+	*x = GetConfigRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetConfigRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetConfigRequest) ProtoMessage() {}
+
+func (x *GetConfigRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetConfigRequest.ProtoReflect.Descriptor instead.
+func (*GetConfigRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{2}
+}
+
+type GetConfigResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Text          string                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetConfigResponse) Reset() {
+	*x = GetConfigResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetConfigResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetConfigResponse) ProtoMessage() {}
+
+func (x *GetConfigResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetConfigResponse.ProtoReflect.Descriptor instead.
+func (*GetConfigResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *GetConfigResponse) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *GetConfigResponse) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+type MeasuredJsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Encoder       Encoder                `protobuf:"varint,3,opt,name=encoder,proto3,enum=sinew.v1.Encoder" json:"encoder,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredJsRequest) Reset() {
+	*x = MeasuredJsRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredJsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredJsRequest) ProtoMessage() {}
+
+func (x *MeasuredJsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredJsRequest.ProtoReflect.Descriptor instead.
+func (*MeasuredJsRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *MeasuredJsRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MeasuredJsRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MeasuredJsRequest) GetEncoder() Encoder {
+	if x != nil {
+		return x.Encoder
+	}
+	return Encoder_ENCODER_UNSPECIFIED
+}
+
+type MeasuredJsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	MeasuredJs    *JointState            `protobuf:"bytes,1,opt,name=measured_js,json=measuredJs,proto3" json:"measured_js,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredJsResponse) Reset() {
+	*x = MeasuredJsResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredJsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredJsResponse) ProtoMessage() {}
+
+func (x *MeasuredJsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredJsResponse.ProtoReflect.Descriptor instead.
+func (*MeasuredJsResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *MeasuredJsResponse) GetMeasuredJs() *JointState {
+	if x != nil {
+		return x.MeasuredJs
+	}
+	return nil
+}
+
+type MeasuredCpRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Encoder       Encoder                `protobuf:"varint,3,opt,name=encoder,proto3,enum=sinew.v1.Encoder" json:"encoder,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredCpRequest) Reset() {
+	*x = MeasuredCpRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredCpRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredCpRequest) ProtoMessage() {}
+
+func (x *MeasuredCpRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredCpRequest.ProtoReflect.Descriptor instead.
+func (*MeasuredCpRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *MeasuredCpRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MeasuredCpRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MeasuredCpRequest) GetEncoder() Encoder {
+	if x != nil {
+		return x.Encoder
+	}
+	return Encoder_ENCODER_UNSPECIFIED
+}
+
+type MeasuredCpResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	MeasuredCp    *ToolPose              `protobuf:"bytes,1,opt,name=measured_cp,json=measuredCp,proto3" json:"measured_cp,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredCpResponse) Reset() {
+	*x = MeasuredCpResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredCpResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredCpResponse) ProtoMessage() {}
+
+func (x *MeasuredCpResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredCpResponse.ProtoReflect.Descriptor instead.
+func (*MeasuredCpResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *MeasuredCpResponse) GetMeasuredCp() *ToolPose {
+	if x != nil {
+		return x.MeasuredCp
+	}
+	return nil
+}
+
+type MeasuredCvRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Encoder       Encoder                `protobuf:"varint,3,opt,name=encoder,proto3,enum=sinew.v1.Encoder" json:"encoder,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredCvRequest) Reset() {
+	*x = MeasuredCvRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredCvRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredCvRequest) ProtoMessage() {}
+
+func (x *MeasuredCvRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredCvRequest.ProtoReflect.Descriptor instead.
+func (*MeasuredCvRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *MeasuredCvRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MeasuredCvRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MeasuredCvRequest) GetEncoder() Encoder {
+	if x != nil {
+		return x.Encoder
+	}
+	return Encoder_ENCODER_UNSPECIFIED
+}
+
+type MeasuredCvResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	MeasuredCv    *ToolTwist             `protobuf:"bytes,1,opt,name=measured_cv,json=measuredCv,proto3" json:"measured_cv,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredCvResponse) Reset() {
+	*x = MeasuredCvResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredCvResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredCvResponse) ProtoMessage() {}
+
+func (x *MeasuredCvResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredCvResponse.ProtoReflect.Descriptor instead.
+func (*MeasuredCvResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *MeasuredCvResponse) GetMeasuredCv() *ToolTwist {
+	if x != nil {
+		return x.MeasuredCv
+	}
+	return nil
+}
+
+type MeasuredCfRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredCfRequest) Reset() {
+	*x = MeasuredCfRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredCfRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredCfRequest) ProtoMessage() {}
+
+func (x *MeasuredCfRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredCfRequest.ProtoReflect.Descriptor instead.
+func (*MeasuredCfRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *MeasuredCfRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MeasuredCfRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type MeasuredCfResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	MeasuredCf    *ToolWrench            `protobuf:"bytes,1,opt,name=measured_cf,json=measuredCf,proto3" json:"measured_cf,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MeasuredCfResponse) Reset() {
+	*x = MeasuredCfResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MeasuredCfResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MeasuredCfResponse) ProtoMessage() {}
+
+func (x *MeasuredCfResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MeasuredCfResponse.ProtoReflect.Descriptor instead.
+func (*MeasuredCfResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *MeasuredCfResponse) GetMeasuredCf() *ToolWrench {
+	if x != nil {
+		return x.MeasuredCf
+	}
+	return nil
+}
+
+type SetpointJsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetpointJsRequest) Reset() {
+	*x = SetpointJsRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetpointJsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetpointJsRequest) ProtoMessage() {}
+
+func (x *SetpointJsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetpointJsRequest.ProtoReflect.Descriptor instead.
+func (*SetpointJsRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *SetpointJsRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *SetpointJsRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type SetpointJsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	SetpointJs    *JointState            `protobuf:"bytes,1,opt,name=setpoint_js,json=setpointJs,proto3" json:"setpoint_js,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetpointJsResponse) Reset() {
+	*x = SetpointJsResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetpointJsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetpointJsResponse) ProtoMessage() {}
+
+func (x *SetpointJsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetpointJsResponse.ProtoReflect.Descriptor instead.
+func (*SetpointJsResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *SetpointJsResponse) GetSetpointJs() *JointState {
+	if x != nil {
+		return x.SetpointJs
+	}
+	return nil
+}
+
+type SetpointCpRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetpointCpRequest) Reset() {
+	*x = SetpointCpRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetpointCpRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetpointCpRequest) ProtoMessage() {}
+
+func (x *SetpointCpRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetpointCpRequest.ProtoReflect.Descriptor instead.
+func (*SetpointCpRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *SetpointCpRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *SetpointCpRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type SetpointCpResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	SetpointCp    *ToolPose              `protobuf:"bytes,1,opt,name=setpoint_cp,json=setpointCp,proto3" json:"setpoint_cp,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetpointCpResponse) Reset() {
+	*x = SetpointCpResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetpointCpResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetpointCpResponse) ProtoMessage() {}
+
+func (x *SetpointCpResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetpointCpResponse.ProtoReflect.Descriptor instead.
+func (*SetpointCpResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *SetpointCpResponse) GetSetpointCp() *ToolPose {
+	if x != nil {
+		return x.SetpointCp
+	}
+	return nil
+}
+
+type SetpointCvRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetpointCvRequest) Reset() {
+	*x = SetpointCvRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetpointCvRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetpointCvRequest) ProtoMessage() {}
+
+func (x *SetpointCvRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetpointCvRequest.ProtoReflect.Descriptor instead.
+func (*SetpointCvRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *SetpointCvRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *SetpointCvRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type SetpointCvResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	SetpointCv    *ToolTwist             `protobuf:"bytes,1,opt,name=setpoint_cv,json=setpointCv,proto3" json:"setpoint_cv,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetpointCvResponse) Reset() {
+	*x = SetpointCvResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetpointCvResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetpointCvResponse) ProtoMessage() {}
+
+func (x *SetpointCvResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetpointCvResponse.ProtoReflect.Descriptor instead.
+func (*SetpointCvResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *SetpointCvResponse) GetSetpointCv() *ToolTwist {
+	if x != nil {
+		return x.SetpointCv
+	}
+	return nil
+}
+
+type GetSensorsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty means all.
+	Names         []string `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSensorsRequest) Reset() {
+	*x = GetSensorsRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSensorsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSensorsRequest) ProtoMessage() {}
+
+func (x *GetSensorsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSensorsRequest.ProtoReflect.Descriptor instead.
+func (*GetSensorsRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *GetSensorsRequest) GetNames() []string {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
+type GetSensorsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Sensors       []*SensorReading       `protobuf:"bytes,1,rep,name=sensors,proto3" json:"sensors,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSensorsResponse) Reset() {
+	*x = GetSensorsResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSensorsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSensorsResponse) ProtoMessage() {}
+
+func (x *GetSensorsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSensorsResponse.ProtoReflect.Descriptor instead.
+func (*GetSensorsResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *GetSensorsResponse) GetSensors() []*SensorReading {
+	if x != nil {
+		return x.Sensors
+	}
+	return nil
+}
+
+type GetStateRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetStateRequest) Reset() {
+	*x = GetStateRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetStateRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetStateRequest) ProtoMessage() {}
+
+func (x *GetStateRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetStateRequest.ProtoReflect.Descriptor instead.
+func (*GetStateRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *GetStateRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *GetStateRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type GetStateResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	State         *RobotState            `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetStateResponse) Reset() {
+	*x = GetStateResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetStateResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetStateResponse) ProtoMessage() {}
+
+func (x *GetStateResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetStateResponse.ProtoReflect.Descriptor instead.
+func (*GetStateResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *GetStateResponse) GetState() *RobotState {
+	if x != nil {
+		return x.State
+	}
+	return nil
+}
+
+type WatchStateRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// From 0.001 to 3600. Zero means 0.02.
+	Period        float64 `protobuf:"fixed64,3,opt,name=period,proto3" json:"period,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchStateRequest) Reset() {
+	*x = WatchStateRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchStateRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchStateRequest) ProtoMessage() {}
+
+func (x *WatchStateRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchStateRequest.ProtoReflect.Descriptor instead.
+func (*WatchStateRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *WatchStateRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *WatchStateRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *WatchStateRequest) GetPeriod() float64 {
+	if x != nil {
+		return x.Period
+	}
+	return 0
+}
+
+type WatchStateResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	State         *RobotState            `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchStateResponse) Reset() {
+	*x = WatchStateResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchStateResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchStateResponse) ProtoMessage() {}
+
+func (x *WatchStateResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchStateResponse.ProtoReflect.Descriptor instead.
+func (*WatchStateResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *WatchStateResponse) GetState() *RobotState {
+	if x != nil {
+		return x.State
+	}
+	return nil
+}
+
+type WatchEventsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchEventsRequest) Reset() {
+	*x = WatchEventsRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchEventsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchEventsRequest) ProtoMessage() {}
+
+func (x *WatchEventsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchEventsRequest.ProtoReflect.Descriptor instead.
+func (*WatchEventsRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *WatchEventsRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+type WatchEventsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Event         *RobotEvent            `protobuf:"bytes,1,opt,name=event,proto3" json:"event,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchEventsResponse) Reset() {
+	*x = WatchEventsResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchEventsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchEventsResponse) ProtoMessage() {}
+
+func (x *WatchEventsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchEventsResponse.ProtoReflect.Descriptor instead.
+func (*WatchEventsResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *WatchEventsResponse) GetEvent() *RobotEvent {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
+type AcquireLeaseRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// The lease ends this long after the last renewal; from 0.05 to 60. Zero means the config's lease_timeout.
+	Timeout float64 `protobuf:"fixed64,3,opt,name=timeout,proto3" json:"timeout,omitempty"`
+	// Shown to other clients; at most 100 bytes.
+	Label string `protobuf:"bytes,4,opt,name=label,proto3" json:"label,omitempty"`
+	// The lease also ends as soon as this call's connection closes.
+	UntilDisconnect bool `protobuf:"varint,5,opt,name=until_disconnect,json=untilDisconnect,proto3" json:"until_disconnect,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *AcquireLeaseRequest) Reset() {
+	*x = AcquireLeaseRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AcquireLeaseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AcquireLeaseRequest) ProtoMessage() {}
+
+func (x *AcquireLeaseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AcquireLeaseRequest.ProtoReflect.Descriptor instead.
+func (*AcquireLeaseRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *AcquireLeaseRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *AcquireLeaseRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *AcquireLeaseRequest) GetTimeout() float64 {
+	if x != nil {
+		return x.Timeout
+	}
+	return 0
+}
+
+func (x *AcquireLeaseRequest) GetLabel() string {
+	if x != nil {
+		return x.Label
+	}
+	return ""
+}
+
+func (x *AcquireLeaseRequest) GetUntilDisconnect() bool {
+	if x != nil {
+		return x.UntilDisconnect
+	}
+	return false
+}
+
+type AcquireLeaseResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// For the header Sinew-Lease.
+	Token         string `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	Lease         *Lease `protobuf:"bytes,2,opt,name=lease,proto3" json:"lease,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AcquireLeaseResponse) Reset() {
+	*x = AcquireLeaseResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AcquireLeaseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AcquireLeaseResponse) ProtoMessage() {}
+
+func (x *AcquireLeaseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AcquireLeaseResponse.ProtoReflect.Descriptor instead.
+func (*AcquireLeaseResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *AcquireLeaseResponse) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+func (x *AcquireLeaseResponse) GetLease() *Lease {
+	if x != nil {
+		return x.Lease
+	}
+	return nil
+}
+
+type RenewLeaseRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenewLeaseRequest) Reset() {
+	*x = RenewLeaseRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenewLeaseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenewLeaseRequest) ProtoMessage() {}
+
+func (x *RenewLeaseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenewLeaseRequest.ProtoReflect.Descriptor instead.
+func (*RenewLeaseRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{28}
+}
+
+type RenewLeaseResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenewLeaseResponse) Reset() {
+	*x = RenewLeaseResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenewLeaseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenewLeaseResponse) ProtoMessage() {}
+
+func (x *RenewLeaseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenewLeaseResponse.ProtoReflect.Descriptor instead.
+func (*RenewLeaseResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{29}
+}
+
+type ReleaseLeaseRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReleaseLeaseRequest) Reset() {
+	*x = ReleaseLeaseRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReleaseLeaseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReleaseLeaseRequest) ProtoMessage() {}
+
+func (x *ReleaseLeaseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReleaseLeaseRequest.ProtoReflect.Descriptor instead.
+func (*ReleaseLeaseRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{30}
+}
+
+type ReleaseLeaseResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReleaseLeaseResponse) Reset() {
+	*x = ReleaseLeaseResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReleaseLeaseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReleaseLeaseResponse) ProtoMessage() {}
+
+func (x *ReleaseLeaseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReleaseLeaseResponse.ProtoReflect.Descriptor instead.
+func (*ReleaseLeaseResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{31}
+}
+
+type RevokeLeaseRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RevokeLeaseRequest) Reset() {
+	*x = RevokeLeaseRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RevokeLeaseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RevokeLeaseRequest) ProtoMessage() {}
+
+func (x *RevokeLeaseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RevokeLeaseRequest.ProtoReflect.Descriptor instead.
+func (*RevokeLeaseRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *RevokeLeaseRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *RevokeLeaseRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type RevokeLeaseResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Revoked       []*Lease               `protobuf:"bytes,1,rep,name=revoked,proto3" json:"revoked,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RevokeLeaseResponse) Reset() {
+	*x = RevokeLeaseResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RevokeLeaseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RevokeLeaseResponse) ProtoMessage() {}
+
+func (x *RevokeLeaseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RevokeLeaseResponse.ProtoReflect.Descriptor instead.
+func (*RevokeLeaseResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *RevokeLeaseResponse) GetRevoked() []*Lease {
+	if x != nil {
+		return x.Revoked
+	}
+	return nil
+}
+
 type MoveJpRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Robot    string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
-	Position []float64              `protobuf:"fixed64,2,rep,packed,name=position,proto3" json:"position,omitempty"`
-	// The position is added to the setpoint.
-	Relative      bool `protobuf:"varint,3,opt,name=relative,proto3" json:"relative,omitempty"`
+	Part     string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Position []float64              `protobuf:"fixed64,3,rep,packed,name=position,proto3" json:"position,omitempty"`
+	// The values are added to where the motion starts.
+	Relative bool `protobuf:"varint,4,opt,name=relative,proto3" json:"relative,omitempty"`
+	// Continuous joints go to the nearest angle that is whole turns from their target.
+	Shortest      bool  `protobuf:"varint,5,opt,name=shortest,proto3" json:"shortest,omitempty"`
+	Pace          *Pace `protobuf:"bytes,6,opt,name=pace,proto3" json:"pace,omitempty"`
+	Queue         bool  `protobuf:"varint,7,opt,name=queue,proto3" json:"queue,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MoveJpRequest) Reset() {
 	*x = MoveJpRequest{}
-	mi := &file_sinew_v1_robot_proto_msgTypes[0]
+	mi := &file_sinew_v1_robot_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -45,7 +1673,7 @@ func (x *MoveJpRequest) String() string {
 func (*MoveJpRequest) ProtoMessage() {}
 
 func (x *MoveJpRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_robot_proto_msgTypes[0]
+	mi := &file_sinew_v1_robot_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -58,12 +1686,19 @@ func (x *MoveJpRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MoveJpRequest.ProtoReflect.Descriptor instead.
 func (*MoveJpRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{0}
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *MoveJpRequest) GetRobot() string {
 	if x != nil {
 		return x.Robot
+	}
+	return ""
+}
+
+func (x *MoveJpRequest) GetPart() string {
+	if x != nil {
+		return x.Part
 	}
 	return ""
 }
@@ -82,15 +1717,37 @@ func (x *MoveJpRequest) GetRelative() bool {
 	return false
 }
 
+func (x *MoveJpRequest) GetShortest() bool {
+	if x != nil {
+		return x.Shortest
+	}
+	return false
+}
+
+func (x *MoveJpRequest) GetPace() *Pace {
+	if x != nil {
+		return x.Pace
+	}
+	return nil
+}
+
+func (x *MoveJpRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
 type MoveJpResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MoveJpResponse) Reset() {
 	*x = MoveJpResponse{}
-	mi := &file_sinew_v1_robot_proto_msgTypes[1]
+	mi := &file_sinew_v1_robot_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -102,7 +1759,7 @@ func (x *MoveJpResponse) String() string {
 func (*MoveJpResponse) ProtoMessage() {}
 
 func (x *MoveJpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_robot_proto_msgTypes[1]
+	mi := &file_sinew_v1_robot_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -115,19 +1772,2881 @@ func (x *MoveJpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MoveJpResponse.ProtoReflect.Descriptor instead.
 func (*MoveJpResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{1}
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *MoveJpResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type MoveCpRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// Three values keep the orientation.
+	Pose []float64 `protobuf:"fixed64,3,rep,packed,name=pose,proto3" json:"pose,omitempty"`
+	// The pose is a shift and a turn from where the motion starts, along the axes of frame.
+	Relative      bool  `protobuf:"varint,4,opt,name=relative,proto3" json:"relative,omitempty"`
+	Frame         Frame `protobuf:"varint,5,opt,name=frame,proto3,enum=sinew.v1.Frame" json:"frame,omitempty"`
+	Pace          *Pace `protobuf:"bytes,6,opt,name=pace,proto3" json:"pace,omitempty"`
+	Queue         bool  `protobuf:"varint,7,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveCpRequest) Reset() {
+	*x = MoveCpRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveCpRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveCpRequest) ProtoMessage() {}
+
+func (x *MoveCpRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveCpRequest.ProtoReflect.Descriptor instead.
+func (*MoveCpRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *MoveCpRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MoveCpRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MoveCpRequest) GetPose() []float64 {
+	if x != nil {
+		return x.Pose
+	}
+	return nil
+}
+
+func (x *MoveCpRequest) GetRelative() bool {
+	if x != nil {
+		return x.Relative
+	}
+	return false
+}
+
+func (x *MoveCpRequest) GetFrame() Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return Frame_FRAME_UNSPECIFIED
+}
+
+func (x *MoveCpRequest) GetPace() *Pace {
+	if x != nil {
+		return x.Pace
+	}
+	return nil
+}
+
+func (x *MoveCpRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type MoveCpResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveCpResponse) Reset() {
+	*x = MoveCpResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveCpResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveCpResponse) ProtoMessage() {}
+
+func (x *MoveCpResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveCpResponse.ProtoReflect.Descriptor instead.
+func (*MoveCpResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *MoveCpResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type MoveArcRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// x, y, z. With relative, it is from the start as well.
+	Via []float64 `protobuf:"fixed64,3,rep,packed,name=via,proto3" json:"via,omitempty"`
+	// Three values keep the orientation.
+	Pose []float64 `protobuf:"fixed64,4,rep,packed,name=pose,proto3" json:"pose,omitempty"`
+	// The pose is a shift and a turn from where the motion starts, along the axes of frame.
+	Relative      bool  `protobuf:"varint,5,opt,name=relative,proto3" json:"relative,omitempty"`
+	Frame         Frame `protobuf:"varint,6,opt,name=frame,proto3,enum=sinew.v1.Frame" json:"frame,omitempty"`
+	Pace          *Pace `protobuf:"bytes,7,opt,name=pace,proto3" json:"pace,omitempty"`
+	Queue         bool  `protobuf:"varint,8,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveArcRequest) Reset() {
+	*x = MoveArcRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveArcRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveArcRequest) ProtoMessage() {}
+
+func (x *MoveArcRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveArcRequest.ProtoReflect.Descriptor instead.
+func (*MoveArcRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *MoveArcRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MoveArcRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MoveArcRequest) GetVia() []float64 {
+	if x != nil {
+		return x.Via
+	}
+	return nil
+}
+
+func (x *MoveArcRequest) GetPose() []float64 {
+	if x != nil {
+		return x.Pose
+	}
+	return nil
+}
+
+func (x *MoveArcRequest) GetRelative() bool {
+	if x != nil {
+		return x.Relative
+	}
+	return false
+}
+
+func (x *MoveArcRequest) GetFrame() Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return Frame_FRAME_UNSPECIFIED
+}
+
+func (x *MoveArcRequest) GetPace() *Pace {
+	if x != nil {
+		return x.Pace
+	}
+	return nil
+}
+
+func (x *MoveArcRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type MoveArcResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveArcResponse) Reset() {
+	*x = MoveArcResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveArcResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveArcResponse) ProtoMessage() {}
+
+func (x *MoveArcResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveArcResponse.ProtoReflect.Descriptor instead.
+func (*MoveArcResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *MoveArcResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type MoveJointSplineRequest struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Robot     string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part      string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Waypoints []*Waypoint            `protobuf:"bytes,3,rep,name=waypoints,proto3" json:"waypoints,omitempty"`
+	// Each waypoint is taken from the one before.
+	Relative bool `protobuf:"varint,4,opt,name=relative,proto3" json:"relative,omitempty"`
+	// Continuous joints go to the nearest angle that is whole turns from their target.
+	Shortest      bool  `protobuf:"varint,5,opt,name=shortest,proto3" json:"shortest,omitempty"`
+	Pace          *Pace `protobuf:"bytes,6,opt,name=pace,proto3" json:"pace,omitempty"`
+	Queue         bool  `protobuf:"varint,7,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveJointSplineRequest) Reset() {
+	*x = MoveJointSplineRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveJointSplineRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveJointSplineRequest) ProtoMessage() {}
+
+func (x *MoveJointSplineRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveJointSplineRequest.ProtoReflect.Descriptor instead.
+func (*MoveJointSplineRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *MoveJointSplineRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MoveJointSplineRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MoveJointSplineRequest) GetWaypoints() []*Waypoint {
+	if x != nil {
+		return x.Waypoints
+	}
+	return nil
+}
+
+func (x *MoveJointSplineRequest) GetRelative() bool {
+	if x != nil {
+		return x.Relative
+	}
+	return false
+}
+
+func (x *MoveJointSplineRequest) GetShortest() bool {
+	if x != nil {
+		return x.Shortest
+	}
+	return false
+}
+
+func (x *MoveJointSplineRequest) GetPace() *Pace {
+	if x != nil {
+		return x.Pace
+	}
+	return nil
+}
+
+func (x *MoveJointSplineRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type MoveJointSplineResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveJointSplineResponse) Reset() {
+	*x = MoveJointSplineResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveJointSplineResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveJointSplineResponse) ProtoMessage() {}
+
+func (x *MoveJointSplineResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveJointSplineResponse.ProtoReflect.Descriptor instead.
+func (*MoveJointSplineResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{41}
+}
+
+func (x *MoveJointSplineResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type MovePoseSplineRequest struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Robot     string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part      string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Waypoints []*Waypoint            `protobuf:"bytes,3,rep,name=waypoints,proto3" json:"waypoints,omitempty"`
+	// Each waypoint is taken from the one before.
+	Relative      bool  `protobuf:"varint,4,opt,name=relative,proto3" json:"relative,omitempty"`
+	Frame         Frame `protobuf:"varint,5,opt,name=frame,proto3,enum=sinew.v1.Frame" json:"frame,omitempty"`
+	Pace          *Pace `protobuf:"bytes,6,opt,name=pace,proto3" json:"pace,omitempty"`
+	Queue         bool  `protobuf:"varint,7,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MovePoseSplineRequest) Reset() {
+	*x = MovePoseSplineRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MovePoseSplineRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MovePoseSplineRequest) ProtoMessage() {}
+
+func (x *MovePoseSplineRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MovePoseSplineRequest.ProtoReflect.Descriptor instead.
+func (*MovePoseSplineRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *MovePoseSplineRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MovePoseSplineRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MovePoseSplineRequest) GetWaypoints() []*Waypoint {
+	if x != nil {
+		return x.Waypoints
+	}
+	return nil
+}
+
+func (x *MovePoseSplineRequest) GetRelative() bool {
+	if x != nil {
+		return x.Relative
+	}
+	return false
+}
+
+func (x *MovePoseSplineRequest) GetFrame() Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return Frame_FRAME_UNSPECIFIED
+}
+
+func (x *MovePoseSplineRequest) GetPace() *Pace {
+	if x != nil {
+		return x.Pace
+	}
+	return nil
+}
+
+func (x *MovePoseSplineRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type MovePoseSplineResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MovePoseSplineResponse) Reset() {
+	*x = MovePoseSplineResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MovePoseSplineResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MovePoseSplineResponse) ProtoMessage() {}
+
+func (x *MovePoseSplineResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MovePoseSplineResponse.ProtoReflect.Descriptor instead.
+func (*MovePoseSplineResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *MovePoseSplineResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type MovePlannedRequest struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Robot    string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part     string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Position []float64              `protobuf:"fixed64,3,rep,packed,name=position,proto3" json:"position,omitempty"`
+	// The values are added to where the motion starts.
+	Relative bool `protobuf:"varint,4,opt,name=relative,proto3" json:"relative,omitempty"`
+	// Continuous joints go to the nearest angle that is whole turns from their target.
+	Shortest bool `protobuf:"varint,5,opt,name=shortest,proto3" json:"shortest,omitempty"`
+	// Another seed finds another way.
+	Seed uint32 `protobuf:"varint,6,opt,name=seed,proto3" json:"seed,omitempty"`
+	// Bounds the search. Zero means 5,000.
+	Samples       uint32 `protobuf:"varint,7,opt,name=samples,proto3" json:"samples,omitempty"`
+	Pace          *Pace  `protobuf:"bytes,8,opt,name=pace,proto3" json:"pace,omitempty"`
+	Queue         bool   `protobuf:"varint,9,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MovePlannedRequest) Reset() {
+	*x = MovePlannedRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[44]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MovePlannedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MovePlannedRequest) ProtoMessage() {}
+
+func (x *MovePlannedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[44]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MovePlannedRequest.ProtoReflect.Descriptor instead.
+func (*MovePlannedRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{44}
+}
+
+func (x *MovePlannedRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MovePlannedRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MovePlannedRequest) GetPosition() []float64 {
+	if x != nil {
+		return x.Position
+	}
+	return nil
+}
+
+func (x *MovePlannedRequest) GetRelative() bool {
+	if x != nil {
+		return x.Relative
+	}
+	return false
+}
+
+func (x *MovePlannedRequest) GetShortest() bool {
+	if x != nil {
+		return x.Shortest
+	}
+	return false
+}
+
+func (x *MovePlannedRequest) GetSeed() uint32 {
+	if x != nil {
+		return x.Seed
+	}
+	return 0
+}
+
+func (x *MovePlannedRequest) GetSamples() uint32 {
+	if x != nil {
+		return x.Samples
+	}
+	return 0
+}
+
+func (x *MovePlannedRequest) GetPace() *Pace {
+	if x != nil {
+		return x.Pace
+	}
+	return nil
+}
+
+func (x *MovePlannedRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type MovePlannedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MovePlannedResponse) Reset() {
+	*x = MovePlannedResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[45]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MovePlannedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MovePlannedResponse) ProtoMessage() {}
+
+func (x *MovePlannedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[45]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MovePlannedResponse.ProtoReflect.Descriptor instead.
+func (*MovePlannedResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{45}
+}
+
+func (x *MovePlannedResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type MoveGuardedRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// Three values keep the orientation.
+	Pose []float64 `protobuf:"fixed64,3,rep,packed,name=pose,proto3" json:"pose,omitempty"`
+	// The pose is a shift and a turn from where the motion starts, along the axes of frame.
+	Relative bool  `protobuf:"varint,4,opt,name=relative,proto3" json:"relative,omitempty"`
+	Frame    Frame `protobuf:"varint,5,opt,name=frame,proto3,enum=sinew.v1.Frame" json:"frame,omitempty"`
+	// The magnitudes that count as contact. Give at least one.
+	Force  float64 `protobuf:"fixed64,6,opt,name=force,proto3" json:"force,omitempty"`
+	Torque float64 `protobuf:"fixed64,7,opt,name=torque,proto3" json:"torque,omitempty"`
+	// Its tool_speed defaults to 0.01.
+	Pace          *Pace `protobuf:"bytes,8,opt,name=pace,proto3" json:"pace,omitempty"`
+	Queue         bool  `protobuf:"varint,9,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveGuardedRequest) Reset() {
+	*x = MoveGuardedRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveGuardedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveGuardedRequest) ProtoMessage() {}
+
+func (x *MoveGuardedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveGuardedRequest.ProtoReflect.Descriptor instead.
+func (*MoveGuardedRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *MoveGuardedRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MoveGuardedRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MoveGuardedRequest) GetPose() []float64 {
+	if x != nil {
+		return x.Pose
+	}
+	return nil
+}
+
+func (x *MoveGuardedRequest) GetRelative() bool {
+	if x != nil {
+		return x.Relative
+	}
+	return false
+}
+
+func (x *MoveGuardedRequest) GetFrame() Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return Frame_FRAME_UNSPECIFIED
+}
+
+func (x *MoveGuardedRequest) GetForce() float64 {
+	if x != nil {
+		return x.Force
+	}
+	return 0
+}
+
+func (x *MoveGuardedRequest) GetTorque() float64 {
+	if x != nil {
+		return x.Torque
+	}
+	return 0
+}
+
+func (x *MoveGuardedRequest) GetPace() *Pace {
+	if x != nil {
+		return x.Pace
+	}
+	return nil
+}
+
+func (x *MoveGuardedRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type MoveGuardedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveGuardedResponse) Reset() {
+	*x = MoveGuardedResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveGuardedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveGuardedResponse) ProtoMessage() {}
+
+func (x *MoveGuardedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveGuardedResponse.ProtoReflect.Descriptor instead.
+func (*MoveGuardedResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *MoveGuardedResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type MoveCustomRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Robot  string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part   string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Type   string                 `protobuf:"bytes,3,opt,name=type,proto3" json:"type,omitempty"`
+	Params map[string]float64     `protobuf:"bytes,4,rep,name=params,proto3" json:"params,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The longest time between calls of Feed. Zero means that it needs none.
+	Deadline      float64 `protobuf:"fixed64,5,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	Queue         bool    `protobuf:"varint,6,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveCustomRequest) Reset() {
+	*x = MoveCustomRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveCustomRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveCustomRequest) ProtoMessage() {}
+
+func (x *MoveCustomRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveCustomRequest.ProtoReflect.Descriptor instead.
+func (*MoveCustomRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *MoveCustomRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *MoveCustomRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *MoveCustomRequest) GetType() string {
+	if x != nil {
+		return x.Type
+	}
+	return ""
+}
+
+func (x *MoveCustomRequest) GetParams() map[string]float64 {
+	if x != nil {
+		return x.Params
+	}
+	return nil
+}
+
+func (x *MoveCustomRequest) GetDeadline() float64 {
+	if x != nil {
+		return x.Deadline
+	}
+	return 0
+}
+
+func (x *MoveCustomRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type MoveCustomResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MoveCustomResponse) Reset() {
+	*x = MoveCustomResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[49]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MoveCustomResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MoveCustomResponse) ProtoMessage() {}
+
+func (x *MoveCustomResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[49]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MoveCustomResponse.ProtoReflect.Descriptor instead.
+func (*MoveCustomResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{49}
+}
+
+func (x *MoveCustomResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type ControlForceRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// What the tool should apply.
+	Wrench []float64 `protobuf:"fixed64,3,rep,packed,name=wrench,proto3" json:"wrench,omitempty"`
+	Frame  Frame     `protobuf:"varint,4,opt,name=frame,proto3,enum=sinew.v1.Frame" json:"frame,omitempty"`
+	// Six flags for the controlled axes. Empty means those on which the wrench is not zero.
+	Axes []bool `protobuf:"varint,5,rep,packed,name=axes,proto3" json:"axes,omitempty"`
+	// Of the contact. Too high a value is only slow. Zero means 50,000 N/m and 500 Nm/rad.
+	Stiffness     float64 `protobuf:"fixed64,6,opt,name=stiffness,proto3" json:"stiffness,omitempty"`
+	TurnStiffness float64 `protobuf:"fixed64,7,opt,name=turn_stiffness,json=turnStiffness,proto3" json:"turn_stiffness,omitempty"`
+	// x, y, z: the tool's velocity along the axes that are not controlled.
+	Slide []float64 `protobuf:"fixed64,8,rep,packed,name=slide,proto3" json:"slide,omitempty"`
+	// Unless zero, the motion ends once the wrench has stayed this near for twenty trajectory periods.
+	Tolerance     float64 `protobuf:"fixed64,9,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
+	Bounds        *Bounds `protobuf:"bytes,10,opt,name=bounds,proto3" json:"bounds,omitempty"`
+	Queue         bool    `protobuf:"varint,11,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ControlForceRequest) Reset() {
+	*x = ControlForceRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[50]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ControlForceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ControlForceRequest) ProtoMessage() {}
+
+func (x *ControlForceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[50]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ControlForceRequest.ProtoReflect.Descriptor instead.
+func (*ControlForceRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{50}
+}
+
+func (x *ControlForceRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *ControlForceRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *ControlForceRequest) GetWrench() []float64 {
+	if x != nil {
+		return x.Wrench
+	}
+	return nil
+}
+
+func (x *ControlForceRequest) GetFrame() Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return Frame_FRAME_UNSPECIFIED
+}
+
+func (x *ControlForceRequest) GetAxes() []bool {
+	if x != nil {
+		return x.Axes
+	}
+	return nil
+}
+
+func (x *ControlForceRequest) GetStiffness() float64 {
+	if x != nil {
+		return x.Stiffness
+	}
+	return 0
+}
+
+func (x *ControlForceRequest) GetTurnStiffness() float64 {
+	if x != nil {
+		return x.TurnStiffness
+	}
+	return 0
+}
+
+func (x *ControlForceRequest) GetSlide() []float64 {
+	if x != nil {
+		return x.Slide
+	}
+	return nil
+}
+
+func (x *ControlForceRequest) GetTolerance() float64 {
+	if x != nil {
+		return x.Tolerance
+	}
+	return 0
+}
+
+func (x *ControlForceRequest) GetBounds() *Bounds {
+	if x != nil {
+		return x.Bounds
+	}
+	return nil
+}
+
+func (x *ControlForceRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type ControlForceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ControlForceResponse) Reset() {
+	*x = ControlForceResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[51]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ControlForceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ControlForceResponse) ProtoMessage() {}
+
+func (x *ControlForceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[51]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ControlForceResponse.ProtoReflect.Descriptor instead.
+func (*ControlForceResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{51}
+}
+
+func (x *ControlForceResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type AdmitRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// Six values each, or none for zeros. An axis without damping does not yield.
+	Mass      []float64 `protobuf:"fixed64,3,rep,packed,name=mass,proto3" json:"mass,omitempty"`
+	Damping   []float64 `protobuf:"fixed64,4,rep,packed,name=damping,proto3" json:"damping,omitempty"`
+	Stiffness []float64 `protobuf:"fixed64,5,rep,packed,name=stiffness,proto3" json:"stiffness,omitempty"`
+	// What the tool applies when it rests at its start.
+	Wrench        []float64 `protobuf:"fixed64,6,rep,packed,name=wrench,proto3" json:"wrench,omitempty"`
+	Frame         Frame     `protobuf:"varint,7,opt,name=frame,proto3,enum=sinew.v1.Frame" json:"frame,omitempty"`
+	Bounds        *Bounds   `protobuf:"bytes,8,opt,name=bounds,proto3" json:"bounds,omitempty"`
+	Queue         bool      `protobuf:"varint,9,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AdmitRequest) Reset() {
+	*x = AdmitRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AdmitRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AdmitRequest) ProtoMessage() {}
+
+func (x *AdmitRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AdmitRequest.ProtoReflect.Descriptor instead.
+func (*AdmitRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{52}
+}
+
+func (x *AdmitRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *AdmitRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *AdmitRequest) GetMass() []float64 {
+	if x != nil {
+		return x.Mass
+	}
+	return nil
+}
+
+func (x *AdmitRequest) GetDamping() []float64 {
+	if x != nil {
+		return x.Damping
+	}
+	return nil
+}
+
+func (x *AdmitRequest) GetStiffness() []float64 {
+	if x != nil {
+		return x.Stiffness
+	}
+	return nil
+}
+
+func (x *AdmitRequest) GetWrench() []float64 {
+	if x != nil {
+		return x.Wrench
+	}
+	return nil
+}
+
+func (x *AdmitRequest) GetFrame() Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return Frame_FRAME_UNSPECIFIED
+}
+
+func (x *AdmitRequest) GetBounds() *Bounds {
+	if x != nil {
+		return x.Bounds
+	}
+	return nil
+}
+
+func (x *AdmitRequest) GetQueue() bool {
+	if x != nil {
+		return x.Queue
+	}
+	return false
+}
+
+type AdmitResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AdmitResponse) Reset() {
+	*x = AdmitResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[53]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AdmitResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AdmitResponse) ProtoMessage() {}
+
+func (x *AdmitResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[53]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AdmitResponse.ProtoReflect.Descriptor instead.
+func (*AdmitResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{53}
+}
+
+func (x *AdmitResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type ServoJpRequest struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Robot    string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part     string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Position []float64              `protobuf:"fixed64,3,rep,packed,name=position,proto3" json:"position,omitempty"`
+	// At most 10. Zero means 0.2.
+	Deadline      float64 `protobuf:"fixed64,4,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoJpRequest) Reset() {
+	*x = ServoJpRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoJpRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoJpRequest) ProtoMessage() {}
+
+func (x *ServoJpRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[54]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoJpRequest.ProtoReflect.Descriptor instead.
+func (*ServoJpRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{54}
+}
+
+func (x *ServoJpRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *ServoJpRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *ServoJpRequest) GetPosition() []float64 {
+	if x != nil {
+		return x.Position
+	}
+	return nil
+}
+
+func (x *ServoJpRequest) GetDeadline() float64 {
+	if x != nil {
+		return x.Deadline
+	}
+	return 0
+}
+
+type ServoJpResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoJpResponse) Reset() {
+	*x = ServoJpResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[55]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoJpResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoJpResponse) ProtoMessage() {}
+
+func (x *ServoJpResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[55]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoJpResponse.ProtoReflect.Descriptor instead.
+func (*ServoJpResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{55}
+}
+
+func (x *ServoJpResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type ServoCpRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// In the base frame. Three values keep the orientation.
+	Pose []float64 `protobuf:"fixed64,3,rep,packed,name=pose,proto3" json:"pose,omitempty"`
+	// At most 10. Zero means 0.2.
+	Deadline      float64 `protobuf:"fixed64,4,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoCpRequest) Reset() {
+	*x = ServoCpRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[56]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoCpRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoCpRequest) ProtoMessage() {}
+
+func (x *ServoCpRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[56]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoCpRequest.ProtoReflect.Descriptor instead.
+func (*ServoCpRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{56}
+}
+
+func (x *ServoCpRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *ServoCpRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *ServoCpRequest) GetPose() []float64 {
+	if x != nil {
+		return x.Pose
+	}
+	return nil
+}
+
+func (x *ServoCpRequest) GetDeadline() float64 {
+	if x != nil {
+		return x.Deadline
+	}
+	return 0
+}
+
+type ServoCpResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoCpResponse) Reset() {
+	*x = ServoCpResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[57]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoCpResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoCpResponse) ProtoMessage() {}
+
+func (x *ServoCpResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[57]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoCpResponse.ProtoReflect.Descriptor instead.
+func (*ServoCpResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{57}
+}
+
+func (x *ServoCpResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type ServoJvRequest struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Robot    string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part     string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Velocity []float64              `protobuf:"fixed64,3,rep,packed,name=velocity,proto3" json:"velocity,omitempty"`
+	// At most 10. Zero means 0.2.
+	Deadline      float64 `protobuf:"fixed64,4,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoJvRequest) Reset() {
+	*x = ServoJvRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[58]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoJvRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoJvRequest) ProtoMessage() {}
+
+func (x *ServoJvRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[58]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoJvRequest.ProtoReflect.Descriptor instead.
+func (*ServoJvRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{58}
+}
+
+func (x *ServoJvRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *ServoJvRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *ServoJvRequest) GetVelocity() []float64 {
+	if x != nil {
+		return x.Velocity
+	}
+	return nil
+}
+
+func (x *ServoJvRequest) GetDeadline() float64 {
+	if x != nil {
+		return x.Deadline
+	}
+	return 0
+}
+
+type ServoJvResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoJvResponse) Reset() {
+	*x = ServoJvResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[59]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoJvResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoJvResponse) ProtoMessage() {}
+
+func (x *ServoJvResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[59]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoJvResponse.ProtoReflect.Descriptor instead.
+func (*ServoJvResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{59}
+}
+
+func (x *ServoJvResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type ServoCvRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	Twist []float64              `protobuf:"fixed64,3,rep,packed,name=twist,proto3" json:"twist,omitempty"`
+	Frame Frame                  `protobuf:"varint,4,opt,name=frame,proto3,enum=sinew.v1.Frame" json:"frame,omitempty"`
+	// At most 10. Zero means 0.2.
+	Deadline      float64 `protobuf:"fixed64,5,opt,name=deadline,proto3" json:"deadline,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoCvRequest) Reset() {
+	*x = ServoCvRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[60]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoCvRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoCvRequest) ProtoMessage() {}
+
+func (x *ServoCvRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[60]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoCvRequest.ProtoReflect.Descriptor instead.
+func (*ServoCvRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{60}
+}
+
+func (x *ServoCvRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *ServoCvRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *ServoCvRequest) GetTwist() []float64 {
+	if x != nil {
+		return x.Twist
+	}
+	return nil
+}
+
+func (x *ServoCvRequest) GetFrame() Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return Frame_FRAME_UNSPECIFIED
+}
+
+func (x *ServoCvRequest) GetDeadline() float64 {
+	if x != nil {
+		return x.Deadline
+	}
+	return 0
+}
+
+type ServoCvResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ServoCvResponse) Reset() {
+	*x = ServoCvResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[61]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ServoCvResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ServoCvResponse) ProtoMessage() {}
+
+func (x *ServoCvResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[61]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ServoCvResponse.ProtoReflect.Descriptor instead.
+func (*ServoCvResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{61}
+}
+
+func (x *ServoCvResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type FeedRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	Values        []float64              `protobuf:"fixed64,3,rep,packed,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedRequest) Reset() {
+	*x = FeedRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[62]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedRequest) ProtoMessage() {}
+
+func (x *FeedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[62]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedRequest.ProtoReflect.Descriptor instead.
+func (*FeedRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{62}
+}
+
+func (x *FeedRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *FeedRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *FeedRequest) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+type FeedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedResponse) Reset() {
+	*x = FeedResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[63]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedResponse) ProtoMessage() {}
+
+func (x *FeedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[63]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedResponse.ProtoReflect.Descriptor instead.
+func (*FeedResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{63}
+}
+
+type FeedStreamRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	Values        []float64              `protobuf:"fixed64,3,rep,packed,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedStreamRequest) Reset() {
+	*x = FeedStreamRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[64]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedStreamRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedStreamRequest) ProtoMessage() {}
+
+func (x *FeedStreamRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[64]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedStreamRequest.ProtoReflect.Descriptor instead.
+func (*FeedStreamRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{64}
+}
+
+func (x *FeedStreamRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *FeedStreamRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *FeedStreamRequest) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+type FeedStreamResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedStreamResponse) Reset() {
+	*x = FeedStreamResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[65]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedStreamResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedStreamResponse) ProtoMessage() {}
+
+func (x *FeedStreamResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[65]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedStreamResponse.ProtoReflect.Descriptor instead.
+func (*FeedStreamResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{65}
+}
+
+type FinishRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FinishRequest) Reset() {
+	*x = FinishRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[66]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FinishRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FinishRequest) ProtoMessage() {}
+
+func (x *FinishRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[66]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FinishRequest.ProtoReflect.Descriptor instead.
+func (*FinishRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{66}
+}
+
+func (x *FinishRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *FinishRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+type FinishResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Motion        *Motion                `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FinishResponse) Reset() {
+	*x = FinishResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[67]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FinishResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FinishResponse) ProtoMessage() {}
+
+func (x *FinishResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[67]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FinishResponse.ProtoReflect.Descriptor instead.
+func (*FinishResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{67}
+}
+
+func (x *FinishResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type CancelRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CancelRequest) Reset() {
+	*x = CancelRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[68]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CancelRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CancelRequest) ProtoMessage() {}
+
+func (x *CancelRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[68]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CancelRequest.ProtoReflect.Descriptor instead.
+func (*CancelRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{68}
+}
+
+func (x *CancelRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *CancelRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+type CancelResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CancelResponse) Reset() {
+	*x = CancelResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[69]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CancelResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CancelResponse) ProtoMessage() {}
+
+func (x *CancelResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[69]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CancelResponse.ProtoReflect.Descriptor instead.
+func (*CancelResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{69}
+}
+
+type WaitRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// The motion to wait for; its fault becomes the call's error. Zero means the part's whole queue.
+	Id            uint64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WaitRequest) Reset() {
+	*x = WaitRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[70]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WaitRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WaitRequest) ProtoMessage() {}
+
+func (x *WaitRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[70]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WaitRequest.ProtoReflect.Descriptor instead.
+func (*WaitRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{70}
+}
+
+func (x *WaitRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *WaitRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *WaitRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+type WaitResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent without an id.
+	Motion        *Motion `protobuf:"bytes,1,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WaitResponse) Reset() {
+	*x = WaitResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[71]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WaitResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WaitResponse) ProtoMessage() {}
+
+func (x *WaitResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[71]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WaitResponse.ProtoReflect.Descriptor instead.
+func (*WaitResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{71}
+}
+
+func (x *WaitResponse) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+type TareRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// Of what hangs on the sensor.
+	Mass float64 `protobuf:"fixed64,3,opt,name=mass,proto3" json:"mass,omitempty"`
+	// Its centre of mass in the tool's frame: x, y, z, or empty for the origin.
+	Center        []float64 `protobuf:"fixed64,4,rep,packed,name=center,proto3" json:"center,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TareRequest) Reset() {
+	*x = TareRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[72]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TareRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TareRequest) ProtoMessage() {}
+
+func (x *TareRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[72]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TareRequest.ProtoReflect.Descriptor instead.
+func (*TareRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{72}
+}
+
+func (x *TareRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *TareRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *TareRequest) GetMass() float64 {
+	if x != nil {
+		return x.Mass
+	}
+	return 0
+}
+
+func (x *TareRequest) GetCenter() []float64 {
+	if x != nil {
+		return x.Center
+	}
+	return nil
+}
+
+type TareResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TareResponse) Reset() {
+	*x = TareResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[73]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TareResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TareResponse) ProtoMessage() {}
+
+func (x *TareResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[73]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TareResponse.ProtoReflect.Descriptor instead.
+func (*TareResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{73}
+}
+
+type FeedWrenchRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// In the sensor's frame.
+	Wrench []float64 `protobuf:"fixed64,3,rep,packed,name=wrench,proto3" json:"wrench,omitempty"`
+	// How long the reading counts; at most 10. Zero means 0.2.
+	Lifetime      float64 `protobuf:"fixed64,4,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedWrenchRequest) Reset() {
+	*x = FeedWrenchRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[74]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedWrenchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedWrenchRequest) ProtoMessage() {}
+
+func (x *FeedWrenchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[74]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedWrenchRequest.ProtoReflect.Descriptor instead.
+func (*FeedWrenchRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{74}
+}
+
+func (x *FeedWrenchRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *FeedWrenchRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *FeedWrenchRequest) GetWrench() []float64 {
+	if x != nil {
+		return x.Wrench
+	}
+	return nil
+}
+
+func (x *FeedWrenchRequest) GetLifetime() float64 {
+	if x != nil {
+		return x.Lifetime
+	}
+	return 0
+}
+
+type FeedWrenchResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedWrenchResponse) Reset() {
+	*x = FeedWrenchResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[75]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedWrenchResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedWrenchResponse) ProtoMessage() {}
+
+func (x *FeedWrenchResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[75]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedWrenchResponse.ProtoReflect.Descriptor instead.
+func (*FeedWrenchResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{75}
+}
+
+type FeedSensorRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Name   string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Values []float64              `protobuf:"fixed64,2,rep,packed,name=values,proto3" json:"values,omitempty"`
+	// From 0 to 1. The default is 1.
+	Quality       *float64 `protobuf:"fixed64,3,opt,name=quality,proto3,oneof" json:"quality,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedSensorRequest) Reset() {
+	*x = FeedSensorRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[76]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedSensorRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedSensorRequest) ProtoMessage() {}
+
+func (x *FeedSensorRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[76]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedSensorRequest.ProtoReflect.Descriptor instead.
+func (*FeedSensorRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{76}
+}
+
+func (x *FeedSensorRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *FeedSensorRequest) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *FeedSensorRequest) GetQuality() float64 {
+	if x != nil && x.Quality != nil {
+		return *x.Quality
+	}
+	return 0
+}
+
+type FeedSensorResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedSensorResponse) Reset() {
+	*x = FeedSensorResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[77]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedSensorResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedSensorResponse) ProtoMessage() {}
+
+func (x *FeedSensorResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[77]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedSensorResponse.ProtoReflect.Descriptor instead.
+func (*FeedSensorResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{77}
+}
+
+type PauseRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PauseRequest) Reset() {
+	*x = PauseRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[78]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PauseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PauseRequest) ProtoMessage() {}
+
+func (x *PauseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[78]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PauseRequest.ProtoReflect.Descriptor instead.
+func (*PauseRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{78}
+}
+
+func (x *PauseRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *PauseRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type PauseResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PauseResponse) Reset() {
+	*x = PauseResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[79]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PauseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PauseResponse) ProtoMessage() {}
+
+func (x *PauseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[79]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PauseResponse.ProtoReflect.Descriptor instead.
+func (*PauseResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{79}
+}
+
+type ResumeRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeRequest) Reset() {
+	*x = ResumeRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[80]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeRequest) ProtoMessage() {}
+
+func (x *ResumeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[80]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeRequest.ProtoReflect.Descriptor instead.
+func (*ResumeRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{80}
+}
+
+func (x *ResumeRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *ResumeRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+type ResumeResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeResponse) Reset() {
+	*x = ResumeResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[81]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeResponse) ProtoMessage() {}
+
+func (x *ResumeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[81]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeResponse.ProtoReflect.Descriptor instead.
+func (*ResumeResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{81}
+}
+
+type SetOverrideRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part  string                 `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// From 0.001 to 1.
+	Share         float64 `protobuf:"fixed64,3,opt,name=share,proto3" json:"share,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetOverrideRequest) Reset() {
+	*x = SetOverrideRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[82]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetOverrideRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetOverrideRequest) ProtoMessage() {}
+
+func (x *SetOverrideRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[82]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetOverrideRequest.ProtoReflect.Descriptor instead.
+func (*SetOverrideRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{82}
+}
+
+func (x *SetOverrideRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *SetOverrideRequest) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *SetOverrideRequest) GetShare() float64 {
+	if x != nil {
+		return x.Share
+	}
+	return 0
+}
+
+type SetOverrideResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetOverrideResponse) Reset() {
+	*x = SetOverrideResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[83]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetOverrideResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetOverrideResponse) ProtoMessage() {}
+
+func (x *SetOverrideResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[83]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetOverrideResponse.ProtoReflect.Descriptor instead.
+func (*SetOverrideResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{83}
 }
 
 type StopRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty means every robot.
+	Robot         string `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	Part          string `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StopRequest) Reset() {
 	*x = StopRequest{}
-	mi := &file_sinew_v1_robot_proto_msgTypes[2]
+	mi := &file_sinew_v1_robot_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -139,7 +4658,7 @@ func (x *StopRequest) String() string {
 func (*StopRequest) ProtoMessage() {}
 
 func (x *StopRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_robot_proto_msgTypes[2]
+	mi := &file_sinew_v1_robot_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -152,12 +4671,19 @@ func (x *StopRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopRequest.ProtoReflect.Descriptor instead.
 func (*StopRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{2}
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *StopRequest) GetRobot() string {
 	if x != nil {
 		return x.Robot
+	}
+	return ""
+}
+
+func (x *StopRequest) GetPart() string {
+	if x != nil {
+		return x.Part
 	}
 	return ""
 }
@@ -170,7 +4696,7 @@ type StopResponse struct {
 
 func (x *StopResponse) Reset() {
 	*x = StopResponse{}
-	mi := &file_sinew_v1_robot_proto_msgTypes[3]
+	mi := &file_sinew_v1_robot_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -182,7 +4708,7 @@ func (x *StopResponse) String() string {
 func (*StopResponse) ProtoMessage() {}
 
 func (x *StopResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_robot_proto_msgTypes[3]
+	mi := &file_sinew_v1_robot_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -195,25 +4721,452 @@ func (x *StopResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopResponse.ProtoReflect.Descriptor instead.
 func (*StopResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{3}
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{85}
+}
+
+type PowerOffRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty means every unit.
+	Robot         string `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PowerOffRequest) Reset() {
+	*x = PowerOffRequest{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[86]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PowerOffRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PowerOffRequest) ProtoMessage() {}
+
+func (x *PowerOffRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[86]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PowerOffRequest.ProtoReflect.Descriptor instead.
+func (*PowerOffRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{86}
+}
+
+func (x *PowerOffRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+type PowerOffResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PowerOffResponse) Reset() {
+	*x = PowerOffResponse{}
+	mi := &file_sinew_v1_robot_proto_msgTypes[87]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PowerOffResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PowerOffResponse) ProtoMessage() {}
+
+func (x *PowerOffResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_robot_proto_msgTypes[87]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PowerOffResponse.ProtoReflect.Descriptor instead.
+func (*PowerOffResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_robot_proto_rawDescGZIP(), []int{87}
 }
 
 var File_sinew_v1_robot_proto protoreflect.FileDescriptor
 
 const file_sinew_v1_robot_proto_rawDesc = "" +
 	"\n" +
-	"\x14sinew/v1/robot.proto\x12\bsinew.v1\"]\n" +
+	"\x14sinew/v1/robot.proto\x12\bsinew.v1\x1a\x15sinew/v1/motion.proto\x1a\x14sinew/v1/state.proto\"\x13\n" +
+	"\x11ListRobotsRequest\"d\n" +
+	"\x12ListRobotsResponse\x12+\n" +
+	"\x06robots\x18\x01 \x03(\v2\x13.sinew.v1.RobotInfoR\x06robots\x12!\n" +
+	"\fmotion_types\x18\x02 \x03(\tR\vmotionTypes\"\x12\n" +
+	"\x10GetConfigRequest\";\n" +
+	"\x11GetConfigResponse\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x12\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"j\n" +
+	"\x11MeasuredJsRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12+\n" +
+	"\aencoder\x18\x03 \x01(\x0e2\x11.sinew.v1.EncoderR\aencoder\"K\n" +
+	"\x12MeasuredJsResponse\x125\n" +
+	"\vmeasured_js\x18\x01 \x01(\v2\x14.sinew.v1.JointStateR\n" +
+	"measuredJs\"j\n" +
+	"\x11MeasuredCpRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12+\n" +
+	"\aencoder\x18\x03 \x01(\x0e2\x11.sinew.v1.EncoderR\aencoder\"I\n" +
+	"\x12MeasuredCpResponse\x123\n" +
+	"\vmeasured_cp\x18\x01 \x01(\v2\x12.sinew.v1.ToolPoseR\n" +
+	"measuredCp\"j\n" +
+	"\x11MeasuredCvRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12+\n" +
+	"\aencoder\x18\x03 \x01(\x0e2\x11.sinew.v1.EncoderR\aencoder\"J\n" +
+	"\x12MeasuredCvResponse\x124\n" +
+	"\vmeasured_cv\x18\x01 \x01(\v2\x13.sinew.v1.ToolTwistR\n" +
+	"measuredCv\"=\n" +
+	"\x11MeasuredCfRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"K\n" +
+	"\x12MeasuredCfResponse\x125\n" +
+	"\vmeasured_cf\x18\x01 \x01(\v2\x14.sinew.v1.ToolWrenchR\n" +
+	"measuredCf\"=\n" +
+	"\x11SetpointJsRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"K\n" +
+	"\x12SetpointJsResponse\x125\n" +
+	"\vsetpoint_js\x18\x01 \x01(\v2\x14.sinew.v1.JointStateR\n" +
+	"setpointJs\"=\n" +
+	"\x11SetpointCpRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"I\n" +
+	"\x12SetpointCpResponse\x123\n" +
+	"\vsetpoint_cp\x18\x01 \x01(\v2\x12.sinew.v1.ToolPoseR\n" +
+	"setpointCp\"=\n" +
+	"\x11SetpointCvRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"J\n" +
+	"\x12SetpointCvResponse\x124\n" +
+	"\vsetpoint_cv\x18\x01 \x01(\v2\x13.sinew.v1.ToolTwistR\n" +
+	"setpointCv\")\n" +
+	"\x11GetSensorsRequest\x12\x14\n" +
+	"\x05names\x18\x01 \x03(\tR\x05names\"G\n" +
+	"\x12GetSensorsResponse\x121\n" +
+	"\asensors\x18\x01 \x03(\v2\x17.sinew.v1.SensorReadingR\asensors\";\n" +
+	"\x0fGetStateRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\">\n" +
+	"\x10GetStateResponse\x12*\n" +
+	"\x05state\x18\x01 \x01(\v2\x14.sinew.v1.RobotStateR\x05state\"U\n" +
+	"\x11WatchStateRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x16\n" +
+	"\x06period\x18\x03 \x01(\x01R\x06period\"@\n" +
+	"\x12WatchStateResponse\x12*\n" +
+	"\x05state\x18\x01 \x01(\v2\x14.sinew.v1.RobotStateR\x05state\"*\n" +
+	"\x12WatchEventsRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\"A\n" +
+	"\x13WatchEventsResponse\x12*\n" +
+	"\x05event\x18\x01 \x01(\v2\x14.sinew.v1.RobotEventR\x05event\"\x9a\x01\n" +
+	"\x13AcquireLeaseRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x18\n" +
+	"\atimeout\x18\x03 \x01(\x01R\atimeout\x12\x14\n" +
+	"\x05label\x18\x04 \x01(\tR\x05label\x12)\n" +
+	"\x10until_disconnect\x18\x05 \x01(\bR\x0funtilDisconnect\"S\n" +
+	"\x14AcquireLeaseResponse\x12\x14\n" +
+	"\x05token\x18\x01 \x01(\tR\x05token\x12%\n" +
+	"\x05lease\x18\x02 \x01(\v2\x0f.sinew.v1.LeaseR\x05lease\"\x13\n" +
+	"\x11RenewLeaseRequest\"\x14\n" +
+	"\x12RenewLeaseResponse\"\x15\n" +
+	"\x13ReleaseLeaseRequest\"\x16\n" +
+	"\x14ReleaseLeaseResponse\">\n" +
+	"\x12RevokeLeaseRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"@\n" +
+	"\x13RevokeLeaseResponse\x12)\n" +
+	"\arevoked\x18\x01 \x03(\v2\x0f.sinew.v1.LeaseR\arevoked\"\xc7\x01\n" +
 	"\rMoveJpRequest\x12\x14\n" +
-	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x1a\n" +
-	"\bposition\x18\x02 \x03(\x01R\bposition\x12\x1a\n" +
-	"\brelative\x18\x03 \x01(\bR\brelative\"\x10\n" +
-	"\x0eMoveJpResponse\"#\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x1a\n" +
+	"\bposition\x18\x03 \x03(\x01R\bposition\x12\x1a\n" +
+	"\brelative\x18\x04 \x01(\bR\brelative\x12\x1a\n" +
+	"\bshortest\x18\x05 \x01(\bR\bshortest\x12\"\n" +
+	"\x04pace\x18\x06 \x01(\v2\x0e.sinew.v1.PaceR\x04pace\x12\x14\n" +
+	"\x05queue\x18\a \x01(\bR\x05queue\":\n" +
+	"\x0eMoveJpResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xca\x01\n" +
+	"\rMoveCpRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x12\n" +
+	"\x04pose\x18\x03 \x03(\x01R\x04pose\x12\x1a\n" +
+	"\brelative\x18\x04 \x01(\bR\brelative\x12%\n" +
+	"\x05frame\x18\x05 \x01(\x0e2\x0f.sinew.v1.FrameR\x05frame\x12\"\n" +
+	"\x04pace\x18\x06 \x01(\v2\x0e.sinew.v1.PaceR\x04pace\x12\x14\n" +
+	"\x05queue\x18\a \x01(\bR\x05queue\":\n" +
+	"\x0eMoveCpResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xdd\x01\n" +
+	"\x0eMoveArcRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x10\n" +
+	"\x03via\x18\x03 \x03(\x01R\x03via\x12\x12\n" +
+	"\x04pose\x18\x04 \x03(\x01R\x04pose\x12\x1a\n" +
+	"\brelative\x18\x05 \x01(\bR\brelative\x12%\n" +
+	"\x05frame\x18\x06 \x01(\x0e2\x0f.sinew.v1.FrameR\x05frame\x12\"\n" +
+	"\x04pace\x18\a \x01(\v2\x0e.sinew.v1.PaceR\x04pace\x12\x14\n" +
+	"\x05queue\x18\b \x01(\bR\x05queue\";\n" +
+	"\x0fMoveArcResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xe6\x01\n" +
+	"\x16MoveJointSplineRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x120\n" +
+	"\twaypoints\x18\x03 \x03(\v2\x12.sinew.v1.WaypointR\twaypoints\x12\x1a\n" +
+	"\brelative\x18\x04 \x01(\bR\brelative\x12\x1a\n" +
+	"\bshortest\x18\x05 \x01(\bR\bshortest\x12\"\n" +
+	"\x04pace\x18\x06 \x01(\v2\x0e.sinew.v1.PaceR\x04pace\x12\x14\n" +
+	"\x05queue\x18\a \x01(\bR\x05queue\"C\n" +
+	"\x17MoveJointSplineResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xf0\x01\n" +
+	"\x15MovePoseSplineRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x120\n" +
+	"\twaypoints\x18\x03 \x03(\v2\x12.sinew.v1.WaypointR\twaypoints\x12\x1a\n" +
+	"\brelative\x18\x04 \x01(\bR\brelative\x12%\n" +
+	"\x05frame\x18\x05 \x01(\x0e2\x0f.sinew.v1.FrameR\x05frame\x12\"\n" +
+	"\x04pace\x18\x06 \x01(\v2\x0e.sinew.v1.PaceR\x04pace\x12\x14\n" +
+	"\x05queue\x18\a \x01(\bR\x05queue\"B\n" +
+	"\x16MovePoseSplineResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xfa\x01\n" +
+	"\x12MovePlannedRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x1a\n" +
+	"\bposition\x18\x03 \x03(\x01R\bposition\x12\x1a\n" +
+	"\brelative\x18\x04 \x01(\bR\brelative\x12\x1a\n" +
+	"\bshortest\x18\x05 \x01(\bR\bshortest\x12\x12\n" +
+	"\x04seed\x18\x06 \x01(\rR\x04seed\x12\x18\n" +
+	"\asamples\x18\a \x01(\rR\asamples\x12\"\n" +
+	"\x04pace\x18\b \x01(\v2\x0e.sinew.v1.PaceR\x04pace\x12\x14\n" +
+	"\x05queue\x18\t \x01(\bR\x05queue\"?\n" +
+	"\x13MovePlannedResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xfd\x01\n" +
+	"\x12MoveGuardedRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x12\n" +
+	"\x04pose\x18\x03 \x03(\x01R\x04pose\x12\x1a\n" +
+	"\brelative\x18\x04 \x01(\bR\brelative\x12%\n" +
+	"\x05frame\x18\x05 \x01(\x0e2\x0f.sinew.v1.FrameR\x05frame\x12\x14\n" +
+	"\x05force\x18\x06 \x01(\x01R\x05force\x12\x16\n" +
+	"\x06torque\x18\a \x01(\x01R\x06torque\x12\"\n" +
+	"\x04pace\x18\b \x01(\v2\x0e.sinew.v1.PaceR\x04pace\x12\x14\n" +
+	"\x05queue\x18\t \x01(\bR\x05queue\"?\n" +
+	"\x13MoveGuardedResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xff\x01\n" +
+	"\x11MoveCustomRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x12\n" +
+	"\x04type\x18\x03 \x01(\tR\x04type\x12?\n" +
+	"\x06params\x18\x04 \x03(\v2'.sinew.v1.MoveCustomRequest.ParamsEntryR\x06params\x12\x1a\n" +
+	"\bdeadline\x18\x05 \x01(\x01R\bdeadline\x12\x14\n" +
+	"\x05queue\x18\x06 \x01(\bR\x05queue\x1a9\n" +
+	"\vParamsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\">\n" +
+	"\x12MoveCustomResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\xcb\x02\n" +
+	"\x13ControlForceRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x16\n" +
+	"\x06wrench\x18\x03 \x03(\x01R\x06wrench\x12%\n" +
+	"\x05frame\x18\x04 \x01(\x0e2\x0f.sinew.v1.FrameR\x05frame\x12\x12\n" +
+	"\x04axes\x18\x05 \x03(\bR\x04axes\x12\x1c\n" +
+	"\tstiffness\x18\x06 \x01(\x01R\tstiffness\x12%\n" +
+	"\x0eturn_stiffness\x18\a \x01(\x01R\rturnStiffness\x12\x14\n" +
+	"\x05slide\x18\b \x03(\x01R\x05slide\x12\x1c\n" +
+	"\ttolerance\x18\t \x01(\x01R\ttolerance\x12(\n" +
+	"\x06bounds\x18\n" +
+	" \x01(\v2\x10.sinew.v1.BoundsR\x06bounds\x12\x14\n" +
+	"\x05queue\x18\v \x01(\bR\x05queue\"@\n" +
+	"\x14ControlForceResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\x83\x02\n" +
+	"\fAdmitRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x12\n" +
+	"\x04mass\x18\x03 \x03(\x01R\x04mass\x12\x18\n" +
+	"\adamping\x18\x04 \x03(\x01R\adamping\x12\x1c\n" +
+	"\tstiffness\x18\x05 \x03(\x01R\tstiffness\x12\x16\n" +
+	"\x06wrench\x18\x06 \x03(\x01R\x06wrench\x12%\n" +
+	"\x05frame\x18\a \x01(\x0e2\x0f.sinew.v1.FrameR\x05frame\x12(\n" +
+	"\x06bounds\x18\b \x01(\v2\x10.sinew.v1.BoundsR\x06bounds\x12\x14\n" +
+	"\x05queue\x18\t \x01(\bR\x05queue\"9\n" +
+	"\rAdmitResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"r\n" +
+	"\x0eServoJpRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x1a\n" +
+	"\bposition\x18\x03 \x03(\x01R\bposition\x12\x1a\n" +
+	"\bdeadline\x18\x04 \x01(\x01R\bdeadline\";\n" +
+	"\x0fServoJpResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"j\n" +
+	"\x0eServoCpRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x12\n" +
+	"\x04pose\x18\x03 \x03(\x01R\x04pose\x12\x1a\n" +
+	"\bdeadline\x18\x04 \x01(\x01R\bdeadline\";\n" +
+	"\x0fServoCpResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"r\n" +
+	"\x0eServoJvRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x1a\n" +
+	"\bvelocity\x18\x03 \x03(\x01R\bvelocity\x12\x1a\n" +
+	"\bdeadline\x18\x04 \x01(\x01R\bdeadline\";\n" +
+	"\x0fServoJvResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"\x93\x01\n" +
+	"\x0eServoCvRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x14\n" +
+	"\x05twist\x18\x03 \x03(\x01R\x05twist\x12%\n" +
+	"\x05frame\x18\x04 \x01(\x0e2\x0f.sinew.v1.FrameR\x05frame\x12\x1a\n" +
+	"\bdeadline\x18\x05 \x01(\x01R\bdeadline\";\n" +
+	"\x0fServoCvResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"K\n" +
+	"\vFeedRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\x12\x16\n" +
+	"\x06values\x18\x03 \x03(\x01R\x06values\"\x0e\n" +
+	"\fFeedResponse\"Q\n" +
+	"\x11FeedStreamRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\x12\x16\n" +
+	"\x06values\x18\x03 \x03(\x01R\x06values\"\x14\n" +
+	"\x12FeedStreamResponse\"5\n" +
+	"\rFinishRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\":\n" +
+	"\x0eFinishResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"5\n" +
+	"\rCancelRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"\x10\n" +
+	"\x0eCancelResponse\"G\n" +
+	"\vWaitRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x0e\n" +
+	"\x02id\x18\x03 \x01(\x04R\x02id\"8\n" +
+	"\fWaitResponse\x12(\n" +
+	"\x06motion\x18\x01 \x01(\v2\x10.sinew.v1.MotionR\x06motion\"c\n" +
+	"\vTareRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x12\n" +
+	"\x04mass\x18\x03 \x01(\x01R\x04mass\x12\x16\n" +
+	"\x06center\x18\x04 \x03(\x01R\x06center\"\x0e\n" +
+	"\fTareResponse\"q\n" +
+	"\x11FeedWrenchRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x16\n" +
+	"\x06wrench\x18\x03 \x03(\x01R\x06wrench\x12\x1a\n" +
+	"\blifetime\x18\x04 \x01(\x01R\blifetime\"\x14\n" +
+	"\x12FeedWrenchResponse\"j\n" +
+	"\x11FeedSensorRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06values\x18\x02 \x03(\x01R\x06values\x12\x1d\n" +
+	"\aquality\x18\x03 \x01(\x01H\x00R\aquality\x88\x01\x01B\n" +
+	"\n" +
+	"\b_quality\"\x14\n" +
+	"\x12FeedSensorResponse\"8\n" +
+	"\fPauseRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"\x0f\n" +
+	"\rPauseResponse\"9\n" +
+	"\rResumeRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"\x10\n" +
+	"\x0eResumeResponse\"T\n" +
+	"\x12SetOverrideRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\x12\x14\n" +
+	"\x05share\x18\x03 \x01(\x01R\x05share\"\x15\n" +
+	"\x13SetOverrideResponse\"7\n" +
 	"\vStopRequest\x12\x14\n" +
-	"\x05robot\x18\x01 \x01(\tR\x05robot\"\x0e\n" +
-	"\fStopResponse2\x82\x01\n" +
-	"\fRobotService\x12;\n" +
-	"\x06MoveJp\x12\x17.sinew.v1.MoveJpRequest\x1a\x18.sinew.v1.MoveJpResponse\x125\n" +
-	"\x04Stop\x12\x15.sinew.v1.StopRequest\x1a\x16.sinew.v1.StopResponseB'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x12\n" +
+	"\x04part\x18\x02 \x01(\tR\x04part\"\x0e\n" +
+	"\fStopResponse\"'\n" +
+	"\x0fPowerOffRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\"\x12\n" +
+	"\x10PowerOffResponse2\xc4\x18\n" +
+	"\fRobotService\x12L\n" +
+	"\n" +
+	"ListRobots\x12\x1b.sinew.v1.ListRobotsRequest\x1a\x1c.sinew.v1.ListRobotsResponse\"\x03\x90\x02\x01\x12I\n" +
+	"\tGetConfig\x12\x1a.sinew.v1.GetConfigRequest\x1a\x1b.sinew.v1.GetConfigResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"MeasuredJs\x12\x1b.sinew.v1.MeasuredJsRequest\x1a\x1c.sinew.v1.MeasuredJsResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"MeasuredCp\x12\x1b.sinew.v1.MeasuredCpRequest\x1a\x1c.sinew.v1.MeasuredCpResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"MeasuredCv\x12\x1b.sinew.v1.MeasuredCvRequest\x1a\x1c.sinew.v1.MeasuredCvResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"MeasuredCf\x12\x1b.sinew.v1.MeasuredCfRequest\x1a\x1c.sinew.v1.MeasuredCfResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"SetpointJs\x12\x1b.sinew.v1.SetpointJsRequest\x1a\x1c.sinew.v1.SetpointJsResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"SetpointCp\x12\x1b.sinew.v1.SetpointCpRequest\x1a\x1c.sinew.v1.SetpointCpResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"SetpointCv\x12\x1b.sinew.v1.SetpointCvRequest\x1a\x1c.sinew.v1.SetpointCvResponse\"\x03\x90\x02\x01\x12L\n" +
+	"\n" +
+	"GetSensors\x12\x1b.sinew.v1.GetSensorsRequest\x1a\x1c.sinew.v1.GetSensorsResponse\"\x03\x90\x02\x01\x12F\n" +
+	"\bGetState\x12\x19.sinew.v1.GetStateRequest\x1a\x1a.sinew.v1.GetStateResponse\"\x03\x90\x02\x01\x12N\n" +
+	"\n" +
+	"WatchState\x12\x1b.sinew.v1.WatchStateRequest\x1a\x1c.sinew.v1.WatchStateResponse\"\x03\x90\x02\x010\x01\x12Q\n" +
+	"\vWatchEvents\x12\x1c.sinew.v1.WatchEventsRequest\x1a\x1d.sinew.v1.WatchEventsResponse\"\x03\x90\x02\x010\x01\x12M\n" +
+	"\fAcquireLease\x12\x1d.sinew.v1.AcquireLeaseRequest\x1a\x1e.sinew.v1.AcquireLeaseResponse\x12G\n" +
+	"\n" +
+	"RenewLease\x12\x1b.sinew.v1.RenewLeaseRequest\x1a\x1c.sinew.v1.RenewLeaseResponse\x12M\n" +
+	"\fReleaseLease\x12\x1d.sinew.v1.ReleaseLeaseRequest\x1a\x1e.sinew.v1.ReleaseLeaseResponse\x12J\n" +
+	"\vRevokeLease\x12\x1c.sinew.v1.RevokeLeaseRequest\x1a\x1d.sinew.v1.RevokeLeaseResponse\x12;\n" +
+	"\x06MoveJp\x12\x17.sinew.v1.MoveJpRequest\x1a\x18.sinew.v1.MoveJpResponse\x12;\n" +
+	"\x06MoveCp\x12\x17.sinew.v1.MoveCpRequest\x1a\x18.sinew.v1.MoveCpResponse\x12>\n" +
+	"\aMoveArc\x12\x18.sinew.v1.MoveArcRequest\x1a\x19.sinew.v1.MoveArcResponse\x12V\n" +
+	"\x0fMoveJointSpline\x12 .sinew.v1.MoveJointSplineRequest\x1a!.sinew.v1.MoveJointSplineResponse\x12S\n" +
+	"\x0eMovePoseSpline\x12\x1f.sinew.v1.MovePoseSplineRequest\x1a .sinew.v1.MovePoseSplineResponse\x12J\n" +
+	"\vMovePlanned\x12\x1c.sinew.v1.MovePlannedRequest\x1a\x1d.sinew.v1.MovePlannedResponse\x12J\n" +
+	"\vMoveGuarded\x12\x1c.sinew.v1.MoveGuardedRequest\x1a\x1d.sinew.v1.MoveGuardedResponse\x12G\n" +
+	"\n" +
+	"MoveCustom\x12\x1b.sinew.v1.MoveCustomRequest\x1a\x1c.sinew.v1.MoveCustomResponse\x12M\n" +
+	"\fControlForce\x12\x1d.sinew.v1.ControlForceRequest\x1a\x1e.sinew.v1.ControlForceResponse\x128\n" +
+	"\x05Admit\x12\x16.sinew.v1.AdmitRequest\x1a\x17.sinew.v1.AdmitResponse\x12>\n" +
+	"\aServoJp\x12\x18.sinew.v1.ServoJpRequest\x1a\x19.sinew.v1.ServoJpResponse\x12>\n" +
+	"\aServoCp\x12\x18.sinew.v1.ServoCpRequest\x1a\x19.sinew.v1.ServoCpResponse\x12>\n" +
+	"\aServoJv\x12\x18.sinew.v1.ServoJvRequest\x1a\x19.sinew.v1.ServoJvResponse\x12>\n" +
+	"\aServoCv\x12\x18.sinew.v1.ServoCvRequest\x1a\x19.sinew.v1.ServoCvResponse\x125\n" +
+	"\x04Feed\x12\x15.sinew.v1.FeedRequest\x1a\x16.sinew.v1.FeedResponse\x12I\n" +
+	"\n" +
+	"FeedStream\x12\x1b.sinew.v1.FeedStreamRequest\x1a\x1c.sinew.v1.FeedStreamResponse(\x01\x12;\n" +
+	"\x06Finish\x12\x17.sinew.v1.FinishRequest\x1a\x18.sinew.v1.FinishResponse\x12;\n" +
+	"\x06Cancel\x12\x17.sinew.v1.CancelRequest\x1a\x18.sinew.v1.CancelResponse\x12:\n" +
+	"\x04Wait\x12\x15.sinew.v1.WaitRequest\x1a\x16.sinew.v1.WaitResponse\"\x03\x90\x02\x01\x125\n" +
+	"\x04Tare\x12\x15.sinew.v1.TareRequest\x1a\x16.sinew.v1.TareResponse\x12G\n" +
+	"\n" +
+	"FeedWrench\x12\x1b.sinew.v1.FeedWrenchRequest\x1a\x1c.sinew.v1.FeedWrenchResponse\x12G\n" +
+	"\n" +
+	"FeedSensor\x12\x1b.sinew.v1.FeedSensorRequest\x1a\x1c.sinew.v1.FeedSensorResponse\x128\n" +
+	"\x05Pause\x12\x16.sinew.v1.PauseRequest\x1a\x17.sinew.v1.PauseResponse\x12;\n" +
+	"\x06Resume\x12\x17.sinew.v1.ResumeRequest\x1a\x18.sinew.v1.ResumeResponse\x12J\n" +
+	"\vSetOverride\x12\x1c.sinew.v1.SetOverrideRequest\x1a\x1d.sinew.v1.SetOverrideResponse\x125\n" +
+	"\x04Stop\x12\x15.sinew.v1.StopRequest\x1a\x16.sinew.v1.StopResponse\x12A\n" +
+	"\bPowerOff\x12\x19.sinew.v1.PowerOffRequest\x1a\x1a.sinew.v1.PowerOffResponseB'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"
 
 var (
 	file_sinew_v1_robot_proto_rawDescOnce sync.Once
@@ -227,23 +5180,259 @@ func file_sinew_v1_robot_proto_rawDescGZIP() []byte {
 	return file_sinew_v1_robot_proto_rawDescData
 }
 
-var file_sinew_v1_robot_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_sinew_v1_robot_proto_msgTypes = make([]protoimpl.MessageInfo, 89)
 var file_sinew_v1_robot_proto_goTypes = []any{
-	(*MoveJpRequest)(nil),  // 0: sinew.v1.MoveJpRequest
-	(*MoveJpResponse)(nil), // 1: sinew.v1.MoveJpResponse
-	(*StopRequest)(nil),    // 2: sinew.v1.StopRequest
-	(*StopResponse)(nil),   // 3: sinew.v1.StopResponse
+	(*ListRobotsRequest)(nil),       // 0: sinew.v1.ListRobotsRequest
+	(*ListRobotsResponse)(nil),      // 1: sinew.v1.ListRobotsResponse
+	(*GetConfigRequest)(nil),        // 2: sinew.v1.GetConfigRequest
+	(*GetConfigResponse)(nil),       // 3: sinew.v1.GetConfigResponse
+	(*MeasuredJsRequest)(nil),       // 4: sinew.v1.MeasuredJsRequest
+	(*MeasuredJsResponse)(nil),      // 5: sinew.v1.MeasuredJsResponse
+	(*MeasuredCpRequest)(nil),       // 6: sinew.v1.MeasuredCpRequest
+	(*MeasuredCpResponse)(nil),      // 7: sinew.v1.MeasuredCpResponse
+	(*MeasuredCvRequest)(nil),       // 8: sinew.v1.MeasuredCvRequest
+	(*MeasuredCvResponse)(nil),      // 9: sinew.v1.MeasuredCvResponse
+	(*MeasuredCfRequest)(nil),       // 10: sinew.v1.MeasuredCfRequest
+	(*MeasuredCfResponse)(nil),      // 11: sinew.v1.MeasuredCfResponse
+	(*SetpointJsRequest)(nil),       // 12: sinew.v1.SetpointJsRequest
+	(*SetpointJsResponse)(nil),      // 13: sinew.v1.SetpointJsResponse
+	(*SetpointCpRequest)(nil),       // 14: sinew.v1.SetpointCpRequest
+	(*SetpointCpResponse)(nil),      // 15: sinew.v1.SetpointCpResponse
+	(*SetpointCvRequest)(nil),       // 16: sinew.v1.SetpointCvRequest
+	(*SetpointCvResponse)(nil),      // 17: sinew.v1.SetpointCvResponse
+	(*GetSensorsRequest)(nil),       // 18: sinew.v1.GetSensorsRequest
+	(*GetSensorsResponse)(nil),      // 19: sinew.v1.GetSensorsResponse
+	(*GetStateRequest)(nil),         // 20: sinew.v1.GetStateRequest
+	(*GetStateResponse)(nil),        // 21: sinew.v1.GetStateResponse
+	(*WatchStateRequest)(nil),       // 22: sinew.v1.WatchStateRequest
+	(*WatchStateResponse)(nil),      // 23: sinew.v1.WatchStateResponse
+	(*WatchEventsRequest)(nil),      // 24: sinew.v1.WatchEventsRequest
+	(*WatchEventsResponse)(nil),     // 25: sinew.v1.WatchEventsResponse
+	(*AcquireLeaseRequest)(nil),     // 26: sinew.v1.AcquireLeaseRequest
+	(*AcquireLeaseResponse)(nil),    // 27: sinew.v1.AcquireLeaseResponse
+	(*RenewLeaseRequest)(nil),       // 28: sinew.v1.RenewLeaseRequest
+	(*RenewLeaseResponse)(nil),      // 29: sinew.v1.RenewLeaseResponse
+	(*ReleaseLeaseRequest)(nil),     // 30: sinew.v1.ReleaseLeaseRequest
+	(*ReleaseLeaseResponse)(nil),    // 31: sinew.v1.ReleaseLeaseResponse
+	(*RevokeLeaseRequest)(nil),      // 32: sinew.v1.RevokeLeaseRequest
+	(*RevokeLeaseResponse)(nil),     // 33: sinew.v1.RevokeLeaseResponse
+	(*MoveJpRequest)(nil),           // 34: sinew.v1.MoveJpRequest
+	(*MoveJpResponse)(nil),          // 35: sinew.v1.MoveJpResponse
+	(*MoveCpRequest)(nil),           // 36: sinew.v1.MoveCpRequest
+	(*MoveCpResponse)(nil),          // 37: sinew.v1.MoveCpResponse
+	(*MoveArcRequest)(nil),          // 38: sinew.v1.MoveArcRequest
+	(*MoveArcResponse)(nil),         // 39: sinew.v1.MoveArcResponse
+	(*MoveJointSplineRequest)(nil),  // 40: sinew.v1.MoveJointSplineRequest
+	(*MoveJointSplineResponse)(nil), // 41: sinew.v1.MoveJointSplineResponse
+	(*MovePoseSplineRequest)(nil),   // 42: sinew.v1.MovePoseSplineRequest
+	(*MovePoseSplineResponse)(nil),  // 43: sinew.v1.MovePoseSplineResponse
+	(*MovePlannedRequest)(nil),      // 44: sinew.v1.MovePlannedRequest
+	(*MovePlannedResponse)(nil),     // 45: sinew.v1.MovePlannedResponse
+	(*MoveGuardedRequest)(nil),      // 46: sinew.v1.MoveGuardedRequest
+	(*MoveGuardedResponse)(nil),     // 47: sinew.v1.MoveGuardedResponse
+	(*MoveCustomRequest)(nil),       // 48: sinew.v1.MoveCustomRequest
+	(*MoveCustomResponse)(nil),      // 49: sinew.v1.MoveCustomResponse
+	(*ControlForceRequest)(nil),     // 50: sinew.v1.ControlForceRequest
+	(*ControlForceResponse)(nil),    // 51: sinew.v1.ControlForceResponse
+	(*AdmitRequest)(nil),            // 52: sinew.v1.AdmitRequest
+	(*AdmitResponse)(nil),           // 53: sinew.v1.AdmitResponse
+	(*ServoJpRequest)(nil),          // 54: sinew.v1.ServoJpRequest
+	(*ServoJpResponse)(nil),         // 55: sinew.v1.ServoJpResponse
+	(*ServoCpRequest)(nil),          // 56: sinew.v1.ServoCpRequest
+	(*ServoCpResponse)(nil),         // 57: sinew.v1.ServoCpResponse
+	(*ServoJvRequest)(nil),          // 58: sinew.v1.ServoJvRequest
+	(*ServoJvResponse)(nil),         // 59: sinew.v1.ServoJvResponse
+	(*ServoCvRequest)(nil),          // 60: sinew.v1.ServoCvRequest
+	(*ServoCvResponse)(nil),         // 61: sinew.v1.ServoCvResponse
+	(*FeedRequest)(nil),             // 62: sinew.v1.FeedRequest
+	(*FeedResponse)(nil),            // 63: sinew.v1.FeedResponse
+	(*FeedStreamRequest)(nil),       // 64: sinew.v1.FeedStreamRequest
+	(*FeedStreamResponse)(nil),      // 65: sinew.v1.FeedStreamResponse
+	(*FinishRequest)(nil),           // 66: sinew.v1.FinishRequest
+	(*FinishResponse)(nil),          // 67: sinew.v1.FinishResponse
+	(*CancelRequest)(nil),           // 68: sinew.v1.CancelRequest
+	(*CancelResponse)(nil),          // 69: sinew.v1.CancelResponse
+	(*WaitRequest)(nil),             // 70: sinew.v1.WaitRequest
+	(*WaitResponse)(nil),            // 71: sinew.v1.WaitResponse
+	(*TareRequest)(nil),             // 72: sinew.v1.TareRequest
+	(*TareResponse)(nil),            // 73: sinew.v1.TareResponse
+	(*FeedWrenchRequest)(nil),       // 74: sinew.v1.FeedWrenchRequest
+	(*FeedWrenchResponse)(nil),      // 75: sinew.v1.FeedWrenchResponse
+	(*FeedSensorRequest)(nil),       // 76: sinew.v1.FeedSensorRequest
+	(*FeedSensorResponse)(nil),      // 77: sinew.v1.FeedSensorResponse
+	(*PauseRequest)(nil),            // 78: sinew.v1.PauseRequest
+	(*PauseResponse)(nil),           // 79: sinew.v1.PauseResponse
+	(*ResumeRequest)(nil),           // 80: sinew.v1.ResumeRequest
+	(*ResumeResponse)(nil),          // 81: sinew.v1.ResumeResponse
+	(*SetOverrideRequest)(nil),      // 82: sinew.v1.SetOverrideRequest
+	(*SetOverrideResponse)(nil),     // 83: sinew.v1.SetOverrideResponse
+	(*StopRequest)(nil),             // 84: sinew.v1.StopRequest
+	(*StopResponse)(nil),            // 85: sinew.v1.StopResponse
+	(*PowerOffRequest)(nil),         // 86: sinew.v1.PowerOffRequest
+	(*PowerOffResponse)(nil),        // 87: sinew.v1.PowerOffResponse
+	nil,                             // 88: sinew.v1.MoveCustomRequest.ParamsEntry
+	(*RobotInfo)(nil),               // 89: sinew.v1.RobotInfo
+	(Encoder)(0),                    // 90: sinew.v1.Encoder
+	(*JointState)(nil),              // 91: sinew.v1.JointState
+	(*ToolPose)(nil),                // 92: sinew.v1.ToolPose
+	(*ToolTwist)(nil),               // 93: sinew.v1.ToolTwist
+	(*ToolWrench)(nil),              // 94: sinew.v1.ToolWrench
+	(*SensorReading)(nil),           // 95: sinew.v1.SensorReading
+	(*RobotState)(nil),              // 96: sinew.v1.RobotState
+	(*RobotEvent)(nil),              // 97: sinew.v1.RobotEvent
+	(*Lease)(nil),                   // 98: sinew.v1.Lease
+	(*Pace)(nil),                    // 99: sinew.v1.Pace
+	(*Motion)(nil),                  // 100: sinew.v1.Motion
+	(Frame)(0),                      // 101: sinew.v1.Frame
+	(*Waypoint)(nil),                // 102: sinew.v1.Waypoint
+	(*Bounds)(nil),                  // 103: sinew.v1.Bounds
 }
 var file_sinew_v1_robot_proto_depIdxs = []int32{
-	0, // 0: sinew.v1.RobotService.MoveJp:input_type -> sinew.v1.MoveJpRequest
-	2, // 1: sinew.v1.RobotService.Stop:input_type -> sinew.v1.StopRequest
-	1, // 2: sinew.v1.RobotService.MoveJp:output_type -> sinew.v1.MoveJpResponse
-	3, // 3: sinew.v1.RobotService.Stop:output_type -> sinew.v1.StopResponse
-	2, // [2:4] is the sub-list for method output_type
-	0, // [0:2] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	89,  // 0: sinew.v1.ListRobotsResponse.robots:type_name -> sinew.v1.RobotInfo
+	90,  // 1: sinew.v1.MeasuredJsRequest.encoder:type_name -> sinew.v1.Encoder
+	91,  // 2: sinew.v1.MeasuredJsResponse.measured_js:type_name -> sinew.v1.JointState
+	90,  // 3: sinew.v1.MeasuredCpRequest.encoder:type_name -> sinew.v1.Encoder
+	92,  // 4: sinew.v1.MeasuredCpResponse.measured_cp:type_name -> sinew.v1.ToolPose
+	90,  // 5: sinew.v1.MeasuredCvRequest.encoder:type_name -> sinew.v1.Encoder
+	93,  // 6: sinew.v1.MeasuredCvResponse.measured_cv:type_name -> sinew.v1.ToolTwist
+	94,  // 7: sinew.v1.MeasuredCfResponse.measured_cf:type_name -> sinew.v1.ToolWrench
+	91,  // 8: sinew.v1.SetpointJsResponse.setpoint_js:type_name -> sinew.v1.JointState
+	92,  // 9: sinew.v1.SetpointCpResponse.setpoint_cp:type_name -> sinew.v1.ToolPose
+	93,  // 10: sinew.v1.SetpointCvResponse.setpoint_cv:type_name -> sinew.v1.ToolTwist
+	95,  // 11: sinew.v1.GetSensorsResponse.sensors:type_name -> sinew.v1.SensorReading
+	96,  // 12: sinew.v1.GetStateResponse.state:type_name -> sinew.v1.RobotState
+	96,  // 13: sinew.v1.WatchStateResponse.state:type_name -> sinew.v1.RobotState
+	97,  // 14: sinew.v1.WatchEventsResponse.event:type_name -> sinew.v1.RobotEvent
+	98,  // 15: sinew.v1.AcquireLeaseResponse.lease:type_name -> sinew.v1.Lease
+	98,  // 16: sinew.v1.RevokeLeaseResponse.revoked:type_name -> sinew.v1.Lease
+	99,  // 17: sinew.v1.MoveJpRequest.pace:type_name -> sinew.v1.Pace
+	100, // 18: sinew.v1.MoveJpResponse.motion:type_name -> sinew.v1.Motion
+	101, // 19: sinew.v1.MoveCpRequest.frame:type_name -> sinew.v1.Frame
+	99,  // 20: sinew.v1.MoveCpRequest.pace:type_name -> sinew.v1.Pace
+	100, // 21: sinew.v1.MoveCpResponse.motion:type_name -> sinew.v1.Motion
+	101, // 22: sinew.v1.MoveArcRequest.frame:type_name -> sinew.v1.Frame
+	99,  // 23: sinew.v1.MoveArcRequest.pace:type_name -> sinew.v1.Pace
+	100, // 24: sinew.v1.MoveArcResponse.motion:type_name -> sinew.v1.Motion
+	102, // 25: sinew.v1.MoveJointSplineRequest.waypoints:type_name -> sinew.v1.Waypoint
+	99,  // 26: sinew.v1.MoveJointSplineRequest.pace:type_name -> sinew.v1.Pace
+	100, // 27: sinew.v1.MoveJointSplineResponse.motion:type_name -> sinew.v1.Motion
+	102, // 28: sinew.v1.MovePoseSplineRequest.waypoints:type_name -> sinew.v1.Waypoint
+	101, // 29: sinew.v1.MovePoseSplineRequest.frame:type_name -> sinew.v1.Frame
+	99,  // 30: sinew.v1.MovePoseSplineRequest.pace:type_name -> sinew.v1.Pace
+	100, // 31: sinew.v1.MovePoseSplineResponse.motion:type_name -> sinew.v1.Motion
+	99,  // 32: sinew.v1.MovePlannedRequest.pace:type_name -> sinew.v1.Pace
+	100, // 33: sinew.v1.MovePlannedResponse.motion:type_name -> sinew.v1.Motion
+	101, // 34: sinew.v1.MoveGuardedRequest.frame:type_name -> sinew.v1.Frame
+	99,  // 35: sinew.v1.MoveGuardedRequest.pace:type_name -> sinew.v1.Pace
+	100, // 36: sinew.v1.MoveGuardedResponse.motion:type_name -> sinew.v1.Motion
+	88,  // 37: sinew.v1.MoveCustomRequest.params:type_name -> sinew.v1.MoveCustomRequest.ParamsEntry
+	100, // 38: sinew.v1.MoveCustomResponse.motion:type_name -> sinew.v1.Motion
+	101, // 39: sinew.v1.ControlForceRequest.frame:type_name -> sinew.v1.Frame
+	103, // 40: sinew.v1.ControlForceRequest.bounds:type_name -> sinew.v1.Bounds
+	100, // 41: sinew.v1.ControlForceResponse.motion:type_name -> sinew.v1.Motion
+	101, // 42: sinew.v1.AdmitRequest.frame:type_name -> sinew.v1.Frame
+	103, // 43: sinew.v1.AdmitRequest.bounds:type_name -> sinew.v1.Bounds
+	100, // 44: sinew.v1.AdmitResponse.motion:type_name -> sinew.v1.Motion
+	100, // 45: sinew.v1.ServoJpResponse.motion:type_name -> sinew.v1.Motion
+	100, // 46: sinew.v1.ServoCpResponse.motion:type_name -> sinew.v1.Motion
+	100, // 47: sinew.v1.ServoJvResponse.motion:type_name -> sinew.v1.Motion
+	101, // 48: sinew.v1.ServoCvRequest.frame:type_name -> sinew.v1.Frame
+	100, // 49: sinew.v1.ServoCvResponse.motion:type_name -> sinew.v1.Motion
+	100, // 50: sinew.v1.FinishResponse.motion:type_name -> sinew.v1.Motion
+	100, // 51: sinew.v1.WaitResponse.motion:type_name -> sinew.v1.Motion
+	0,   // 52: sinew.v1.RobotService.ListRobots:input_type -> sinew.v1.ListRobotsRequest
+	2,   // 53: sinew.v1.RobotService.GetConfig:input_type -> sinew.v1.GetConfigRequest
+	4,   // 54: sinew.v1.RobotService.MeasuredJs:input_type -> sinew.v1.MeasuredJsRequest
+	6,   // 55: sinew.v1.RobotService.MeasuredCp:input_type -> sinew.v1.MeasuredCpRequest
+	8,   // 56: sinew.v1.RobotService.MeasuredCv:input_type -> sinew.v1.MeasuredCvRequest
+	10,  // 57: sinew.v1.RobotService.MeasuredCf:input_type -> sinew.v1.MeasuredCfRequest
+	12,  // 58: sinew.v1.RobotService.SetpointJs:input_type -> sinew.v1.SetpointJsRequest
+	14,  // 59: sinew.v1.RobotService.SetpointCp:input_type -> sinew.v1.SetpointCpRequest
+	16,  // 60: sinew.v1.RobotService.SetpointCv:input_type -> sinew.v1.SetpointCvRequest
+	18,  // 61: sinew.v1.RobotService.GetSensors:input_type -> sinew.v1.GetSensorsRequest
+	20,  // 62: sinew.v1.RobotService.GetState:input_type -> sinew.v1.GetStateRequest
+	22,  // 63: sinew.v1.RobotService.WatchState:input_type -> sinew.v1.WatchStateRequest
+	24,  // 64: sinew.v1.RobotService.WatchEvents:input_type -> sinew.v1.WatchEventsRequest
+	26,  // 65: sinew.v1.RobotService.AcquireLease:input_type -> sinew.v1.AcquireLeaseRequest
+	28,  // 66: sinew.v1.RobotService.RenewLease:input_type -> sinew.v1.RenewLeaseRequest
+	30,  // 67: sinew.v1.RobotService.ReleaseLease:input_type -> sinew.v1.ReleaseLeaseRequest
+	32,  // 68: sinew.v1.RobotService.RevokeLease:input_type -> sinew.v1.RevokeLeaseRequest
+	34,  // 69: sinew.v1.RobotService.MoveJp:input_type -> sinew.v1.MoveJpRequest
+	36,  // 70: sinew.v1.RobotService.MoveCp:input_type -> sinew.v1.MoveCpRequest
+	38,  // 71: sinew.v1.RobotService.MoveArc:input_type -> sinew.v1.MoveArcRequest
+	40,  // 72: sinew.v1.RobotService.MoveJointSpline:input_type -> sinew.v1.MoveJointSplineRequest
+	42,  // 73: sinew.v1.RobotService.MovePoseSpline:input_type -> sinew.v1.MovePoseSplineRequest
+	44,  // 74: sinew.v1.RobotService.MovePlanned:input_type -> sinew.v1.MovePlannedRequest
+	46,  // 75: sinew.v1.RobotService.MoveGuarded:input_type -> sinew.v1.MoveGuardedRequest
+	48,  // 76: sinew.v1.RobotService.MoveCustom:input_type -> sinew.v1.MoveCustomRequest
+	50,  // 77: sinew.v1.RobotService.ControlForce:input_type -> sinew.v1.ControlForceRequest
+	52,  // 78: sinew.v1.RobotService.Admit:input_type -> sinew.v1.AdmitRequest
+	54,  // 79: sinew.v1.RobotService.ServoJp:input_type -> sinew.v1.ServoJpRequest
+	56,  // 80: sinew.v1.RobotService.ServoCp:input_type -> sinew.v1.ServoCpRequest
+	58,  // 81: sinew.v1.RobotService.ServoJv:input_type -> sinew.v1.ServoJvRequest
+	60,  // 82: sinew.v1.RobotService.ServoCv:input_type -> sinew.v1.ServoCvRequest
+	62,  // 83: sinew.v1.RobotService.Feed:input_type -> sinew.v1.FeedRequest
+	64,  // 84: sinew.v1.RobotService.FeedStream:input_type -> sinew.v1.FeedStreamRequest
+	66,  // 85: sinew.v1.RobotService.Finish:input_type -> sinew.v1.FinishRequest
+	68,  // 86: sinew.v1.RobotService.Cancel:input_type -> sinew.v1.CancelRequest
+	70,  // 87: sinew.v1.RobotService.Wait:input_type -> sinew.v1.WaitRequest
+	72,  // 88: sinew.v1.RobotService.Tare:input_type -> sinew.v1.TareRequest
+	74,  // 89: sinew.v1.RobotService.FeedWrench:input_type -> sinew.v1.FeedWrenchRequest
+	76,  // 90: sinew.v1.RobotService.FeedSensor:input_type -> sinew.v1.FeedSensorRequest
+	78,  // 91: sinew.v1.RobotService.Pause:input_type -> sinew.v1.PauseRequest
+	80,  // 92: sinew.v1.RobotService.Resume:input_type -> sinew.v1.ResumeRequest
+	82,  // 93: sinew.v1.RobotService.SetOverride:input_type -> sinew.v1.SetOverrideRequest
+	84,  // 94: sinew.v1.RobotService.Stop:input_type -> sinew.v1.StopRequest
+	86,  // 95: sinew.v1.RobotService.PowerOff:input_type -> sinew.v1.PowerOffRequest
+	1,   // 96: sinew.v1.RobotService.ListRobots:output_type -> sinew.v1.ListRobotsResponse
+	3,   // 97: sinew.v1.RobotService.GetConfig:output_type -> sinew.v1.GetConfigResponse
+	5,   // 98: sinew.v1.RobotService.MeasuredJs:output_type -> sinew.v1.MeasuredJsResponse
+	7,   // 99: sinew.v1.RobotService.MeasuredCp:output_type -> sinew.v1.MeasuredCpResponse
+	9,   // 100: sinew.v1.RobotService.MeasuredCv:output_type -> sinew.v1.MeasuredCvResponse
+	11,  // 101: sinew.v1.RobotService.MeasuredCf:output_type -> sinew.v1.MeasuredCfResponse
+	13,  // 102: sinew.v1.RobotService.SetpointJs:output_type -> sinew.v1.SetpointJsResponse
+	15,  // 103: sinew.v1.RobotService.SetpointCp:output_type -> sinew.v1.SetpointCpResponse
+	17,  // 104: sinew.v1.RobotService.SetpointCv:output_type -> sinew.v1.SetpointCvResponse
+	19,  // 105: sinew.v1.RobotService.GetSensors:output_type -> sinew.v1.GetSensorsResponse
+	21,  // 106: sinew.v1.RobotService.GetState:output_type -> sinew.v1.GetStateResponse
+	23,  // 107: sinew.v1.RobotService.WatchState:output_type -> sinew.v1.WatchStateResponse
+	25,  // 108: sinew.v1.RobotService.WatchEvents:output_type -> sinew.v1.WatchEventsResponse
+	27,  // 109: sinew.v1.RobotService.AcquireLease:output_type -> sinew.v1.AcquireLeaseResponse
+	29,  // 110: sinew.v1.RobotService.RenewLease:output_type -> sinew.v1.RenewLeaseResponse
+	31,  // 111: sinew.v1.RobotService.ReleaseLease:output_type -> sinew.v1.ReleaseLeaseResponse
+	33,  // 112: sinew.v1.RobotService.RevokeLease:output_type -> sinew.v1.RevokeLeaseResponse
+	35,  // 113: sinew.v1.RobotService.MoveJp:output_type -> sinew.v1.MoveJpResponse
+	37,  // 114: sinew.v1.RobotService.MoveCp:output_type -> sinew.v1.MoveCpResponse
+	39,  // 115: sinew.v1.RobotService.MoveArc:output_type -> sinew.v1.MoveArcResponse
+	41,  // 116: sinew.v1.RobotService.MoveJointSpline:output_type -> sinew.v1.MoveJointSplineResponse
+	43,  // 117: sinew.v1.RobotService.MovePoseSpline:output_type -> sinew.v1.MovePoseSplineResponse
+	45,  // 118: sinew.v1.RobotService.MovePlanned:output_type -> sinew.v1.MovePlannedResponse
+	47,  // 119: sinew.v1.RobotService.MoveGuarded:output_type -> sinew.v1.MoveGuardedResponse
+	49,  // 120: sinew.v1.RobotService.MoveCustom:output_type -> sinew.v1.MoveCustomResponse
+	51,  // 121: sinew.v1.RobotService.ControlForce:output_type -> sinew.v1.ControlForceResponse
+	53,  // 122: sinew.v1.RobotService.Admit:output_type -> sinew.v1.AdmitResponse
+	55,  // 123: sinew.v1.RobotService.ServoJp:output_type -> sinew.v1.ServoJpResponse
+	57,  // 124: sinew.v1.RobotService.ServoCp:output_type -> sinew.v1.ServoCpResponse
+	59,  // 125: sinew.v1.RobotService.ServoJv:output_type -> sinew.v1.ServoJvResponse
+	61,  // 126: sinew.v1.RobotService.ServoCv:output_type -> sinew.v1.ServoCvResponse
+	63,  // 127: sinew.v1.RobotService.Feed:output_type -> sinew.v1.FeedResponse
+	65,  // 128: sinew.v1.RobotService.FeedStream:output_type -> sinew.v1.FeedStreamResponse
+	67,  // 129: sinew.v1.RobotService.Finish:output_type -> sinew.v1.FinishResponse
+	69,  // 130: sinew.v1.RobotService.Cancel:output_type -> sinew.v1.CancelResponse
+	71,  // 131: sinew.v1.RobotService.Wait:output_type -> sinew.v1.WaitResponse
+	73,  // 132: sinew.v1.RobotService.Tare:output_type -> sinew.v1.TareResponse
+	75,  // 133: sinew.v1.RobotService.FeedWrench:output_type -> sinew.v1.FeedWrenchResponse
+	77,  // 134: sinew.v1.RobotService.FeedSensor:output_type -> sinew.v1.FeedSensorResponse
+	79,  // 135: sinew.v1.RobotService.Pause:output_type -> sinew.v1.PauseResponse
+	81,  // 136: sinew.v1.RobotService.Resume:output_type -> sinew.v1.ResumeResponse
+	83,  // 137: sinew.v1.RobotService.SetOverride:output_type -> sinew.v1.SetOverrideResponse
+	85,  // 138: sinew.v1.RobotService.Stop:output_type -> sinew.v1.StopResponse
+	87,  // 139: sinew.v1.RobotService.PowerOff:output_type -> sinew.v1.PowerOffResponse
+	96,  // [96:140] is the sub-list for method output_type
+	52,  // [52:96] is the sub-list for method input_type
+	52,  // [52:52] is the sub-list for extension type_name
+	52,  // [52:52] is the sub-list for extension extendee
+	0,   // [0:52] is the sub-list for field type_name
 }
 
 func init() { file_sinew_v1_robot_proto_init() }
@@ -251,13 +5440,16 @@ func file_sinew_v1_robot_proto_init() {
 	if File_sinew_v1_robot_proto != nil {
 		return
 	}
+	file_sinew_v1_motion_proto_init()
+	file_sinew_v1_state_proto_init()
+	file_sinew_v1_robot_proto_msgTypes[76].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sinew_v1_robot_proto_rawDesc), len(file_sinew_v1_robot_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   89,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

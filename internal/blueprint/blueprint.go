@@ -50,6 +50,7 @@ func New(cfg *config.Config) (*Blueprint, error) {
 	b.addDomains()
 	b.addUnits()
 	b.addSlaves(&problems)
+	b.addFeeds()
 	for i := range cfg.Robots {
 		b.addRobot(&cfg.Robots[i], &problems)
 	}

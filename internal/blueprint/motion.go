@@ -59,7 +59,7 @@ func (r *Robot) MotionConfig() motion.Config {
 			Tolerance: j.Config.PositionTolerance.Value,
 		})
 	}
-	config.SettleTimeout = r.Config.SettleTimeout
+	config.SettleTimeout, config.QueueDepth = r.Config.SettleTimeout, r.Config.QueueDepth
 	return config
 }
 

@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sinew-rt/sinew/api"
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/ethercat/capture"
 	"github.com/sinew-rt/sinew/internal/bustool"
@@ -76,7 +75,7 @@ func (a *app) captureFrames(cmd *cobra.Command, output string, request *sinewv1.
 	if err != nil {
 		return nil, err
 	}
-	client := api.Dial(a.socket)
+	client := a.dial()
 	defer client.Close()
 	notOwned := daemonOwns(ctx, client, name)
 	if notOwned != nil && name == "" {

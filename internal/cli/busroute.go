@@ -71,7 +71,7 @@ func (a *app) onBus(cmd *cobra.Command, run func(busCall) error) error {
 			return err
 		}
 	}
-	client := api.Dial(a.socket)
+	client := a.dial()
 	defer client.Close()
 	if err := daemonOwns(c.ctx, client, name); err != nil {
 		if notFree != nil {

@@ -27,10 +27,12 @@ type call struct {
 	json bool
 }
 
+func (a *app) dial() *api.Client { return api.Dial(a.socket, api.WithCredential(a.credential)) }
+
 // withDaemon makes a command's RunE.
 func (a *app) withDaemon(run func(call) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		client := api.Dial(a.socket)
+		client := a.dial()
 		defer client.Close()
 		return daemonError(run(call{client, cmd.Context(), args, cmd.OutOrStdout(), a.json}))
 	}

@@ -12,8 +12,8 @@ import (
 
 // app holds the flags that every command shares.
 type app struct {
-	json   bool
-	socket string
+	json               bool
+	socket, credential string
 }
 
 type registration struct {
@@ -48,7 +48,8 @@ func newRoot() *cobra.Command {
 	root := program.Root(&cobra.Command{Use: "sinewctl", Short: "Inspect and command a Sinew robot controller"})
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print results as JSON")
 	root.PersistentFlags().StringVar(&a.socket, "socket", "",
-		"the daemon's socket (default $SINEW_SOCKET, then "+api.SystemSocket+")")
+		"the daemon's socket, or tls://HOST:PORT (default $SINEW_SOCKET, then "+api.SystemSocket+")")
+	root.PersistentFlags().StringVar(&a.credential, "credential", "", "the file from \"sinewctl access create\", for TLS (default $SINEW_CREDENTIAL)")
 	parents := map[string]*cobra.Command{"": root}
 	for _, r := range registrations {
 		if r.parent == "" {

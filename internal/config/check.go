@@ -23,6 +23,7 @@ func (c *Config) check(problems *tomlfile.Problems) {
 	if c.HasBus() {
 		c.checkBus(problems)
 	}
+	c.checkAPI(problems)
 	axes := map[[2]int]Name{}
 	for r := range c.Robots {
 		c.checkRobot(problems, &c.Robots[r], axes)

@@ -24,6 +24,8 @@ type Config struct {
 	Units    []Unit   `toml:"unit" doc:"Actuators that start and stop together. A robot gets one of its own name unless it is given."`
 	Robots   []Robot  `toml:"robot" doc:"Joints that move together."`
 	Net
+	API   API    `toml:"api" doc:"How clients reach the daemon."`
+	Feeds []Feed `toml:"feed" doc:"A signal whose values a client feeds in."`
 
 	// Text is the file as it was read.
 	Text []byte

@@ -19,6 +19,7 @@ type Robot struct {
 	MaxMissedTicks int           `toml:"max_missed_ticks" default:"2" min:"0" max:"100000" doc:"The joints stop when the bus domain skips more ticks in a row."`
 	MaxMissedGoals int           `toml:"max_missed_goals" default:"1" min:"0" max:"100000" doc:"How many goals in a row the trajectory domain may be late with."`
 	SettleTimeout  time.Duration `toml:"settle_timeout" default:"2s" above:"0" doc:"How long the joints may take to arrive after their setpoints have."`
+	QueueDepth     int           `toml:"queue_depth" default:"32" min:"1" max:"1024" doc:"How many motions the robot, or one of its parts, holds, the running one included."`
 
 	Command Command `toml:"command" doc:"What feeds the actuators, if not the standard net."`
 

@@ -38,7 +38,7 @@ type Core struct {
 // New builds the core's half of a blueprint. Nothing runs until its Tasks do.
 func New(b *blueprint.Blueprint, memory *cyclic.Memory, links Links) (*Core, error) {
 	c := &Core{blueprint: b, memory: memory, resources: map[string]any{}}
-	for _, step := range []func() error{c.openUnits, func() error { return c.openBus(links) }, c.openRobots} {
+	for _, step := range []func() error{c.openUnits, c.openFeeds, func() error { return c.openBus(links) }, c.openRobots} {
 		if err := step(); err != nil {
 			return nil, err
 		}

@@ -20,6 +20,7 @@ import (
 
 type flags struct {
 	config, iface, socket, stateDir string
+	listen                          string
 	sim, check                      bool
 }
 
@@ -54,6 +55,7 @@ func Command() *cobra.Command {
 	cmd.Flags().BoolVar(&f.check, "check", false, "validate the config, with this program's block types, and exit")
 	cmd.Flags().StringVar(&f.iface, "interface", "", "the bus's network interface (default: the config's)")
 	cmd.Flags().StringVar(&f.socket, "socket", "", "the API's socket (default $SINEW_SOCKET, then "+api.SystemSocket+" for root and one of the user's own for others)")
+	cmd.Flags().StringVar(&f.listen, "listen", "", "also serve the API over TLS at HOST:PORT (default: the config's, else not at all)")
 	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "where to keep calibration and recordings (default /var/lib/sinew for root, else ~/.local/state/sinew; with --sim, its sim folder)")
 	return program.Root(cmd)
 }
@@ -73,5 +75,6 @@ func (f flags) withDefaults(b *blueprint.Blueprint) flags {
 	f.socket = cmp.Or(f.socket, os.Getenv("SINEW_SOCKET"), socket)
 	f.stateDir = cmp.Or(f.stateDir, stateDir)
 	f.iface = cmp.Or(f.iface, b.Config.Bus.Interface)
+	f.listen = cmp.Or(f.listen, b.Config.API.Listen)
 	return f
 }

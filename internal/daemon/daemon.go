@@ -46,6 +46,13 @@ func (d *daemon) run(stop context.Context) error {
 		return err
 	}
 	defer listener.Close()
+	remote, err := d.listenTCP()
+	if err != nil {
+		return err
+	}
+	if remote != nil {
+		defer remote.Close()
+	}
 	// The simulator and the watchdog must outlast the stop, so they have a context of their own.
 	alive, end := context.WithCancel(context.Background())
 	defer end()
@@ -54,7 +61,7 @@ func (d *daemon) run(stop context.Context) error {
 	}
 	web := d.server.HTTP()
 	defer web.Close()
-	go func() { _ = web.Serve(listener) }() // it ends only when closed
+	d.serve(web, listener, remote)
 	go d.informSystemd(alive)
 
 	work, endWork := context.WithCancel(alive)
@@ -105,7 +112,7 @@ func (d *daemon) start(alive context.Context) (err error) {
 		return err
 	}
 	cfg := d.blueprint.Config
-	options := server.Options{Log: d.log, Interface: d.iface, StateDir: d.stateDir, Paced: d.sim}
+	options := server.Options{Log: d.log, Interface: d.iface, StateDir: d.stateDir, Address: d.listen, Paced: d.sim}
 	var wire *os.File
 	if d.sim && cfg.HasBus() {
 		if wire, err = d.startSimulation(alive); err != nil {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -15,6 +16,9 @@ import (
 func listen(path string) (net.Listener, error) {
 	if longest := len(syscall.RawSockaddrUnix{}.Path) - 1; len(path) > longest {
 		return nil, fmt.Errorf("socket %s: the path is longer than %d bytes; choose a shorter one with --socket", path, longest)
+	}
+	if strings.Contains(path, "://") {
+		return nil, fmt.Errorf("socket %s: that is no path; unset SINEW_SOCKET or give --socket a path, and use --listen for TCP", path)
 	}
 	if path[0] == '@' {
 		return nil, fmt.Errorf("socket %s: anyone could use an abstract socket; give a path with --socket", path)

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"log/slog"
+	"net/http"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -45,6 +46,10 @@ type Rig struct {
 	origin time.Time
 	log    logBuffer
 	calls  []*Call
+
+	web     *http.Server
+	socket  *pipes
+	clients []*Client
 }
 
 // Run builds a system inside a synctest bubble and hands it to test, with the bus not yet up.
@@ -109,6 +114,10 @@ func (r *Rig) finish() {
 	r.AfterTick = nil
 	if r.T.Failed() {
 		r.T.Logf("the daemon's log:\n%s", r.Log())
+	}
+	if r.web != nil {
+		r.disconnect()
+		r.Pass(time.Second) // for the clients' leases to find that out
 	}
 	for i := len(r.calls) - 1; i >= 0; i-- {
 		r.calls[i].Cancel()

@@ -3,29 +3,29 @@ package server
 import (
 	"log/slog"
 	"net/http"
-	"time"
-
-	"connectrpc.com/connect"
 
 	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
+	"github.com/sinew-rt/sinew/internal/access"
 )
 
-// maxRequestBytes is the size of the largest message that a client may send.
-const maxRequestBytes = 4 << 20
-
-// HTTP returns a server for the API. It speaks gRPC, and JSON over HTTP/1.1.
+// HTTP returns a server for the API, to be given the listeners of Gate. It speaks gRPC, and JSON over HTTP.
 func (s *Server) HTTP() *http.Server {
-	limit := connect.WithReadMaxBytes(maxRequestBytes)
+	strict := access.Strict()
 	mux := http.NewServeMux()
-	mux.Handle(sinewv1connect.NewSystemServiceHandler(s, limit))
-	mux.Handle(sinewv1connect.NewRobotServiceHandler(s, limit))
-	mux.Handle(sinewv1connect.NewSimulationServiceHandler(s, limit))
-	mux.Handle(s.busHandler(limit))
-	var protocols http.Protocols
-	protocols.SetHTTP1(true)
-	protocols.SetUnencryptedHTTP2(true)
-	return &http.Server{
-		Handler: mux, Protocols: &protocols, ReadHeaderTimeout: 10 * time.Second,
-		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelWarn),
-	}
+	mux.Handle(sinewv1connect.NewSystemServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewRobotServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewSimulationServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewAccessServiceHandler(s, strict))
+	mux.Handle(s.busHandler(strict))
+	mux.HandleFunc("/", noSuchCall)
+	web := s.gate.Server(mux, s.blueprint.Config.API.LeaseTimeout/4)
+	web.ErrorLog = slog.NewLogLogger(s.log.Handler(), slog.LevelWarn)
+	return web
+}
+
+// Gate admits the API's clients.
+func (s *Server) Gate() *access.Gate { return s.gate }
+
+func noSuchCall(w http.ResponseWriter, _ *http.Request) {
+	http.Error(w, "there is no such call; the form is POST /sinew.v1.RobotService/MoveJp", http.StatusNotFound)
 }

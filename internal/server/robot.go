@@ -2,11 +2,9 @@ package server
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync"
 
-	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/motion"
@@ -16,6 +14,9 @@ import (
 type robot struct {
 	*motion.Controller
 	plan *blueprint.Robot
+
+	history  history
+	watchers watchers
 }
 
 func (s *Server) openRobots(memory *cyclic.Memory) error {
@@ -28,7 +29,7 @@ func (s *Server) openRobots(memory *cyclic.Memory) error {
 		if err != nil {
 			return err
 		}
-		s.robots = append(s.robots, &robot{controller, plan})
+		s.robots = append(s.robots, &robot{Controller: controller, plan: plan})
 	}
 	return nil
 }
@@ -68,42 +69,4 @@ func (s *Server) checkRunning(r *robot) error {
 		}
 	}
 	return nil
-}
-
-// motionError gives a motion's fault its RPC code, and the cause when a unit's failure ended it.
-func (s *Server) motionError(r *robot, err error) error {
-	fault, ok := errors.AsType[*motion.Fault](err)
-	switch {
-	case !ok:
-		return err
-	case fault.Code == motion.Disabled || fault.Code == motion.NotRunning:
-		if why := s.checkRunning(r); why != nil {
-			return aborted("robot %s: the motion ended early: %w", r.plan.Name, errors.Unwrap(why))
-		}
-	case fault.Refused:
-		return invalid("robot %s: %w", r.plan.Name, fault)
-	}
-	return aborted("robot %s: %w", r.plan.Name, fault)
-}
-
-// MoveJp implements the API.
-func (s *Server) MoveJp(ctx context.Context, request *sinewv1.MoveJpRequest) (*sinewv1.MoveJpResponse, error) {
-	r, err := s.robot(request.Robot)
-	if err == nil {
-		err = s.checkRunning(r)
-	}
-	if err != nil {
-		return nil, err
-	}
-	_, err = r.Move(ctx, "", motion.JointMove{To: request.Position, Relative: request.Relative})
-	return &sinewv1.MoveJpResponse{}, s.motionError(r, err)
-}
-
-// Stop implements the API.
-func (s *Server) Stop(ctx context.Context, request *sinewv1.StopRequest) (*sinewv1.StopResponse, error) {
-	r, err := s.robot(request.Robot)
-	if err != nil {
-		return nil, err
-	}
-	return &sinewv1.StopResponse{}, s.motionError(r, r.Stop(ctx, ""))
 }

@@ -13,8 +13,10 @@ import (
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/ethercat"
+	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/bustool"
+	"github.com/sinew-rt/sinew/internal/lease"
 	"github.com/sinew-rt/sinew/internal/simulation"
 )
 
@@ -23,6 +25,8 @@ type Options struct {
 	Log       *slog.Logger
 	Interface string
 	StateDir  string
+	// Address is where the API listens on TCP, if it does.
+	Address string
 	// Paced tells that the core runs on the paced clock.
 	Paced bool
 	// Simulation is nil on a real bus.
@@ -43,6 +47,9 @@ type Server struct {
 	busTool   bustool.Bus
 	units     []*unit
 	robots    []*robot
+	feeds     []*feed
+	gate      *access.Gate
+	leases    *lease.Table
 
 	ready    chan struct{}
 	stopping atomic.Bool
@@ -56,7 +63,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openMonitors, s.openUnits, s.openRobots, s.openBus} {
+	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openBus} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}

@@ -61,6 +61,9 @@ func (s *Server) inTurn(ctx context.Context, name string, do func(context.Contex
 	select {
 	case u.turn <- struct{}{}:
 		defer func() { <-u.turn }()
+		if err := s.checkHolder(ctx, u.scopes()...); err != nil {
+			return err
+		}
 		return do(ctx, u)
 	case <-ctx.Done():
 		return ctx.Err()

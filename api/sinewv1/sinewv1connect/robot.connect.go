@@ -33,18 +33,185 @@ const (
 // reflection-formatted method names, remove the leading slash and convert the remaining slash to a
 // period.
 const (
+	// RobotServiceListRobotsProcedure is the fully-qualified name of the RobotService's ListRobots RPC.
+	RobotServiceListRobotsProcedure = "/sinew.v1.RobotService/ListRobots"
+	// RobotServiceGetConfigProcedure is the fully-qualified name of the RobotService's GetConfig RPC.
+	RobotServiceGetConfigProcedure = "/sinew.v1.RobotService/GetConfig"
+	// RobotServiceMeasuredJsProcedure is the fully-qualified name of the RobotService's MeasuredJs RPC.
+	RobotServiceMeasuredJsProcedure = "/sinew.v1.RobotService/MeasuredJs"
+	// RobotServiceMeasuredCpProcedure is the fully-qualified name of the RobotService's MeasuredCp RPC.
+	RobotServiceMeasuredCpProcedure = "/sinew.v1.RobotService/MeasuredCp"
+	// RobotServiceMeasuredCvProcedure is the fully-qualified name of the RobotService's MeasuredCv RPC.
+	RobotServiceMeasuredCvProcedure = "/sinew.v1.RobotService/MeasuredCv"
+	// RobotServiceMeasuredCfProcedure is the fully-qualified name of the RobotService's MeasuredCf RPC.
+	RobotServiceMeasuredCfProcedure = "/sinew.v1.RobotService/MeasuredCf"
+	// RobotServiceSetpointJsProcedure is the fully-qualified name of the RobotService's SetpointJs RPC.
+	RobotServiceSetpointJsProcedure = "/sinew.v1.RobotService/SetpointJs"
+	// RobotServiceSetpointCpProcedure is the fully-qualified name of the RobotService's SetpointCp RPC.
+	RobotServiceSetpointCpProcedure = "/sinew.v1.RobotService/SetpointCp"
+	// RobotServiceSetpointCvProcedure is the fully-qualified name of the RobotService's SetpointCv RPC.
+	RobotServiceSetpointCvProcedure = "/sinew.v1.RobotService/SetpointCv"
+	// RobotServiceGetSensorsProcedure is the fully-qualified name of the RobotService's GetSensors RPC.
+	RobotServiceGetSensorsProcedure = "/sinew.v1.RobotService/GetSensors"
+	// RobotServiceGetStateProcedure is the fully-qualified name of the RobotService's GetState RPC.
+	RobotServiceGetStateProcedure = "/sinew.v1.RobotService/GetState"
+	// RobotServiceWatchStateProcedure is the fully-qualified name of the RobotService's WatchState RPC.
+	RobotServiceWatchStateProcedure = "/sinew.v1.RobotService/WatchState"
+	// RobotServiceWatchEventsProcedure is the fully-qualified name of the RobotService's WatchEvents
+	// RPC.
+	RobotServiceWatchEventsProcedure = "/sinew.v1.RobotService/WatchEvents"
+	// RobotServiceAcquireLeaseProcedure is the fully-qualified name of the RobotService's AcquireLease
+	// RPC.
+	RobotServiceAcquireLeaseProcedure = "/sinew.v1.RobotService/AcquireLease"
+	// RobotServiceRenewLeaseProcedure is the fully-qualified name of the RobotService's RenewLease RPC.
+	RobotServiceRenewLeaseProcedure = "/sinew.v1.RobotService/RenewLease"
+	// RobotServiceReleaseLeaseProcedure is the fully-qualified name of the RobotService's ReleaseLease
+	// RPC.
+	RobotServiceReleaseLeaseProcedure = "/sinew.v1.RobotService/ReleaseLease"
+	// RobotServiceRevokeLeaseProcedure is the fully-qualified name of the RobotService's RevokeLease
+	// RPC.
+	RobotServiceRevokeLeaseProcedure = "/sinew.v1.RobotService/RevokeLease"
 	// RobotServiceMoveJpProcedure is the fully-qualified name of the RobotService's MoveJp RPC.
 	RobotServiceMoveJpProcedure = "/sinew.v1.RobotService/MoveJp"
+	// RobotServiceMoveCpProcedure is the fully-qualified name of the RobotService's MoveCp RPC.
+	RobotServiceMoveCpProcedure = "/sinew.v1.RobotService/MoveCp"
+	// RobotServiceMoveArcProcedure is the fully-qualified name of the RobotService's MoveArc RPC.
+	RobotServiceMoveArcProcedure = "/sinew.v1.RobotService/MoveArc"
+	// RobotServiceMoveJointSplineProcedure is the fully-qualified name of the RobotService's
+	// MoveJointSpline RPC.
+	RobotServiceMoveJointSplineProcedure = "/sinew.v1.RobotService/MoveJointSpline"
+	// RobotServiceMovePoseSplineProcedure is the fully-qualified name of the RobotService's
+	// MovePoseSpline RPC.
+	RobotServiceMovePoseSplineProcedure = "/sinew.v1.RobotService/MovePoseSpline"
+	// RobotServiceMovePlannedProcedure is the fully-qualified name of the RobotService's MovePlanned
+	// RPC.
+	RobotServiceMovePlannedProcedure = "/sinew.v1.RobotService/MovePlanned"
+	// RobotServiceMoveGuardedProcedure is the fully-qualified name of the RobotService's MoveGuarded
+	// RPC.
+	RobotServiceMoveGuardedProcedure = "/sinew.v1.RobotService/MoveGuarded"
+	// RobotServiceMoveCustomProcedure is the fully-qualified name of the RobotService's MoveCustom RPC.
+	RobotServiceMoveCustomProcedure = "/sinew.v1.RobotService/MoveCustom"
+	// RobotServiceControlForceProcedure is the fully-qualified name of the RobotService's ControlForce
+	// RPC.
+	RobotServiceControlForceProcedure = "/sinew.v1.RobotService/ControlForce"
+	// RobotServiceAdmitProcedure is the fully-qualified name of the RobotService's Admit RPC.
+	RobotServiceAdmitProcedure = "/sinew.v1.RobotService/Admit"
+	// RobotServiceServoJpProcedure is the fully-qualified name of the RobotService's ServoJp RPC.
+	RobotServiceServoJpProcedure = "/sinew.v1.RobotService/ServoJp"
+	// RobotServiceServoCpProcedure is the fully-qualified name of the RobotService's ServoCp RPC.
+	RobotServiceServoCpProcedure = "/sinew.v1.RobotService/ServoCp"
+	// RobotServiceServoJvProcedure is the fully-qualified name of the RobotService's ServoJv RPC.
+	RobotServiceServoJvProcedure = "/sinew.v1.RobotService/ServoJv"
+	// RobotServiceServoCvProcedure is the fully-qualified name of the RobotService's ServoCv RPC.
+	RobotServiceServoCvProcedure = "/sinew.v1.RobotService/ServoCv"
+	// RobotServiceFeedProcedure is the fully-qualified name of the RobotService's Feed RPC.
+	RobotServiceFeedProcedure = "/sinew.v1.RobotService/Feed"
+	// RobotServiceFeedStreamProcedure is the fully-qualified name of the RobotService's FeedStream RPC.
+	RobotServiceFeedStreamProcedure = "/sinew.v1.RobotService/FeedStream"
+	// RobotServiceFinishProcedure is the fully-qualified name of the RobotService's Finish RPC.
+	RobotServiceFinishProcedure = "/sinew.v1.RobotService/Finish"
+	// RobotServiceCancelProcedure is the fully-qualified name of the RobotService's Cancel RPC.
+	RobotServiceCancelProcedure = "/sinew.v1.RobotService/Cancel"
+	// RobotServiceWaitProcedure is the fully-qualified name of the RobotService's Wait RPC.
+	RobotServiceWaitProcedure = "/sinew.v1.RobotService/Wait"
+	// RobotServiceTareProcedure is the fully-qualified name of the RobotService's Tare RPC.
+	RobotServiceTareProcedure = "/sinew.v1.RobotService/Tare"
+	// RobotServiceFeedWrenchProcedure is the fully-qualified name of the RobotService's FeedWrench RPC.
+	RobotServiceFeedWrenchProcedure = "/sinew.v1.RobotService/FeedWrench"
+	// RobotServiceFeedSensorProcedure is the fully-qualified name of the RobotService's FeedSensor RPC.
+	RobotServiceFeedSensorProcedure = "/sinew.v1.RobotService/FeedSensor"
+	// RobotServicePauseProcedure is the fully-qualified name of the RobotService's Pause RPC.
+	RobotServicePauseProcedure = "/sinew.v1.RobotService/Pause"
+	// RobotServiceResumeProcedure is the fully-qualified name of the RobotService's Resume RPC.
+	RobotServiceResumeProcedure = "/sinew.v1.RobotService/Resume"
+	// RobotServiceSetOverrideProcedure is the fully-qualified name of the RobotService's SetOverride
+	// RPC.
+	RobotServiceSetOverrideProcedure = "/sinew.v1.RobotService/SetOverride"
 	// RobotServiceStopProcedure is the fully-qualified name of the RobotService's Stop RPC.
 	RobotServiceStopProcedure = "/sinew.v1.RobotService/Stop"
+	// RobotServicePowerOffProcedure is the fully-qualified name of the RobotService's PowerOff RPC.
+	RobotServicePowerOffProcedure = "/sinew.v1.RobotService/PowerOff"
 )
 
 // RobotServiceClient is a client for the sinew.v1.RobotService service.
 type RobotServiceClient interface {
-	// MoveJp moves all joints to a position together, and returns on arrival. Cancelling it stops the motion.
+	// ListRobots describes the robots, their parts and their joints.
+	ListRobots(context.Context, *sinewv1.ListRobotsRequest) (*sinewv1.ListRobotsResponse, error)
+	// GetConfig returns the configuration file as the daemon read it.
+	GetConfig(context.Context, *sinewv1.GetConfigRequest) (*sinewv1.GetConfigResponse, error)
+	MeasuredJs(context.Context, *sinewv1.MeasuredJsRequest) (*sinewv1.MeasuredJsResponse, error)
+	MeasuredCp(context.Context, *sinewv1.MeasuredCpRequest) (*sinewv1.MeasuredCpResponse, error)
+	MeasuredCv(context.Context, *sinewv1.MeasuredCvRequest) (*sinewv1.MeasuredCvResponse, error)
+	MeasuredCf(context.Context, *sinewv1.MeasuredCfRequest) (*sinewv1.MeasuredCfResponse, error)
+	SetpointJs(context.Context, *sinewv1.SetpointJsRequest) (*sinewv1.SetpointJsResponse, error)
+	SetpointCp(context.Context, *sinewv1.SetpointCpRequest) (*sinewv1.SetpointCpResponse, error)
+	SetpointCv(context.Context, *sinewv1.SetpointCvRequest) (*sinewv1.SetpointCvResponse, error)
+	// GetSensors reads the slaves' inputs and the sensors that clients feed.
+	GetSensors(context.Context, *sinewv1.GetSensorsRequest) (*sinewv1.GetSensorsResponse, error)
+	GetState(context.Context, *sinewv1.GetStateRequest) (*sinewv1.GetStateResponse, error)
+	// WatchState sends the state at a period. A client that reads too slowly misses states.
+	WatchState(context.Context, *sinewv1.WatchStateRequest) (*connect.ServerStreamForClient[sinewv1.WatchStateResponse], error)
+	// WatchEvents sends the operating state at once, and then what happens to motions, leases and that state.
+	WatchEvents(context.Context, *sinewv1.WatchEventsRequest) (*connect.ServerStreamForClient[sinewv1.WatchEventsResponse], error)
+	// AcquireLease reserves the joints of a part. When the lease ends, they ramp to rest and their queue empties.
+	AcquireLease(context.Context, *sinewv1.AcquireLeaseRequest) (*sinewv1.AcquireLeaseResponse, error)
+	// RenewLease restarts the timeout of the lease in the header.
+	RenewLease(context.Context, *sinewv1.RenewLeaseRequest) (*sinewv1.RenewLeaseResponse, error)
+	// ReleaseLease ends the lease in the header, and returns at rest.
+	ReleaseLease(context.Context, *sinewv1.ReleaseLeaseRequest) (*sinewv1.ReleaseLeaseResponse, error)
+	// RevokeLease ends whatever leases are held on the joints of a part, and returns at rest.
+	RevokeLease(context.Context, *sinewv1.RevokeLeaseRequest) (*sinewv1.RevokeLeaseResponse, error)
+	// MoveJp moves the joints along a straight line in joint space.
 	MoveJp(context.Context, *sinewv1.MoveJpRequest) (*sinewv1.MoveJpResponse, error)
-	// Stop brings a robot to rest within its limits, and returns then. The drives stay enabled.
+	// MoveCp moves the tool along a straight line.
+	MoveCp(context.Context, *sinewv1.MoveCpRequest) (*sinewv1.MoveCpResponse, error)
+	// MoveArc moves the tool along the circle through a point to a target.
+	MoveArc(context.Context, *sinewv1.MoveArcRequest) (*sinewv1.MoveArcResponse, error)
+	MoveJointSpline(context.Context, *sinewv1.MoveJointSplineRequest) (*sinewv1.MoveJointSplineResponse, error)
+	MovePoseSpline(context.Context, *sinewv1.MovePoseSplineRequest) (*sinewv1.MovePoseSplineResponse, error)
+	// MovePlanned is a joint move that finds its way round obstacles.
+	MovePlanned(context.Context, *sinewv1.MovePlannedRequest) (*sinewv1.MovePlannedResponse, error)
+	// MoveGuarded is a straight line that ends on contact. Reaching its end is the fault no_contact.
+	MoveGuarded(context.Context, *sinewv1.MoveGuardedRequest) (*sinewv1.MoveGuardedResponse, error)
+	// MoveCustom runs a motion type that was registered in the daemon's program.
+	MoveCustom(context.Context, *sinewv1.MoveCustomRequest) (*sinewv1.MoveCustomResponse, error)
+	// ControlForce presses the tool on something with a wrench.
+	ControlForce(context.Context, *sinewv1.ControlForceRequest) (*sinewv1.ControlForceResponse, error)
+	// Admit makes the tool yield to a wrench as a mass on a spring and a damper would.
+	Admit(context.Context, *sinewv1.AdmitRequest) (*sinewv1.AdmitResponse, error)
+	// The servo calls need a lease, start a motion and return at once. Feed gives it its further values.
+	// When none comes within the deadline, it ramps to rest with the fault deadline.
+	ServoJp(context.Context, *sinewv1.ServoJpRequest) (*sinewv1.ServoJpResponse, error)
+	ServoCp(context.Context, *sinewv1.ServoCpRequest) (*sinewv1.ServoCpResponse, error)
+	// ServoJv jogs the joints.
+	ServoJv(context.Context, *sinewv1.ServoJvRequest) (*sinewv1.ServoJvResponse, error)
+	// ServoCv jogs the tool.
+	ServoCv(context.Context, *sinewv1.ServoCvRequest) (*sinewv1.ServoCvResponse, error)
+	// Feed gives a motion new values. Once the motion has ended, it returns the motion's fault.
+	Feed(context.Context, *sinewv1.FeedRequest) (*sinewv1.FeedResponse, error)
+	// FeedStream is Feed without a round trip for each value. A value that is refused ends the call.
+	FeedStream(context.Context) (*connect.ClientStreamForClientSimple[sinewv1.FeedStreamRequest, sinewv1.FeedStreamResponse], error)
+	// Finish ends a motion that has no end of its own, and returns its result.
+	Finish(context.Context, *sinewv1.FinishRequest) (*sinewv1.FinishResponse, error)
+	// Cancel ends a motion and those queued after it, and returns when it has ended.
+	Cancel(context.Context, *sinewv1.CancelRequest) (*sinewv1.CancelResponse, error)
+	// Wait returns when one motion has ended, or when the part's queue is empty.
+	Wait(context.Context, *sinewv1.WaitRequest) (*sinewv1.WaitResponse, error)
+	// Tare takes the force sensor's present reading, less the payload's weight, as its bias.
+	Tare(context.Context, *sinewv1.TareRequest) (*sinewv1.TareResponse, error)
+	// FeedWrench gives a reading to a tool whose wrench comes from a client.
+	FeedWrench(context.Context, *sinewv1.FeedWrenchRequest) (*sinewv1.FeedWrenchResponse, error)
+	// FeedSensor gives values to the signal of a [[feed]] table.
+	FeedSensor(context.Context, *sinewv1.FeedSensorRequest) (*sinewv1.FeedSensorResponse, error)
+	// Pause brakes along the path and keeps the queue. It returns at rest.
+	Pause(context.Context, *sinewv1.PauseRequest) (*sinewv1.PauseResponse, error)
+	Resume(context.Context, *sinewv1.ResumeRequest) (*sinewv1.ResumeResponse, error)
+	// SetOverride scales the speed of present and future motions.
+	SetOverride(context.Context, *sinewv1.SetOverrideRequest) (*sinewv1.SetOverrideResponse, error)
+	// Stop brakes along the path, empties the queue and returns at rest. The drives stay on. Anyone may call it.
 	Stop(context.Context, *sinewv1.StopRequest) (*sinewv1.StopResponse, error)
+	// PowerOff stops, and then disables the robot's units. Anyone may call it.
+	PowerOff(context.Context, *sinewv1.PowerOffRequest) (*sinewv1.PowerOffResponse, error)
 }
 
 // NewRobotServiceClient constructs a client for the sinew.v1.RobotService service. By default, it
@@ -58,10 +225,270 @@ func NewRobotServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 	baseURL = strings.TrimRight(baseURL, "/")
 	robotServiceMethods := sinewv1.File_sinew_v1_robot_proto.Services().ByName("RobotService").Methods()
 	return &robotServiceClient{
+		listRobots: connect.NewClient[sinewv1.ListRobotsRequest, sinewv1.ListRobotsResponse](
+			httpClient,
+			baseURL+RobotServiceListRobotsProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("ListRobots")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		getConfig: connect.NewClient[sinewv1.GetConfigRequest, sinewv1.GetConfigResponse](
+			httpClient,
+			baseURL+RobotServiceGetConfigProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("GetConfig")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		measuredJs: connect.NewClient[sinewv1.MeasuredJsRequest, sinewv1.MeasuredJsResponse](
+			httpClient,
+			baseURL+RobotServiceMeasuredJsProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MeasuredJs")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		measuredCp: connect.NewClient[sinewv1.MeasuredCpRequest, sinewv1.MeasuredCpResponse](
+			httpClient,
+			baseURL+RobotServiceMeasuredCpProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MeasuredCp")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		measuredCv: connect.NewClient[sinewv1.MeasuredCvRequest, sinewv1.MeasuredCvResponse](
+			httpClient,
+			baseURL+RobotServiceMeasuredCvProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MeasuredCv")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		measuredCf: connect.NewClient[sinewv1.MeasuredCfRequest, sinewv1.MeasuredCfResponse](
+			httpClient,
+			baseURL+RobotServiceMeasuredCfProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MeasuredCf")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		setpointJs: connect.NewClient[sinewv1.SetpointJsRequest, sinewv1.SetpointJsResponse](
+			httpClient,
+			baseURL+RobotServiceSetpointJsProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("SetpointJs")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		setpointCp: connect.NewClient[sinewv1.SetpointCpRequest, sinewv1.SetpointCpResponse](
+			httpClient,
+			baseURL+RobotServiceSetpointCpProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("SetpointCp")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		setpointCv: connect.NewClient[sinewv1.SetpointCvRequest, sinewv1.SetpointCvResponse](
+			httpClient,
+			baseURL+RobotServiceSetpointCvProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("SetpointCv")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		getSensors: connect.NewClient[sinewv1.GetSensorsRequest, sinewv1.GetSensorsResponse](
+			httpClient,
+			baseURL+RobotServiceGetSensorsProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("GetSensors")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		getState: connect.NewClient[sinewv1.GetStateRequest, sinewv1.GetStateResponse](
+			httpClient,
+			baseURL+RobotServiceGetStateProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("GetState")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		watchState: connect.NewClient[sinewv1.WatchStateRequest, sinewv1.WatchStateResponse](
+			httpClient,
+			baseURL+RobotServiceWatchStateProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("WatchState")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		watchEvents: connect.NewClient[sinewv1.WatchEventsRequest, sinewv1.WatchEventsResponse](
+			httpClient,
+			baseURL+RobotServiceWatchEventsProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("WatchEvents")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		acquireLease: connect.NewClient[sinewv1.AcquireLeaseRequest, sinewv1.AcquireLeaseResponse](
+			httpClient,
+			baseURL+RobotServiceAcquireLeaseProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("AcquireLease")),
+			connect.WithClientOptions(opts...),
+		),
+		renewLease: connect.NewClient[sinewv1.RenewLeaseRequest, sinewv1.RenewLeaseResponse](
+			httpClient,
+			baseURL+RobotServiceRenewLeaseProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("RenewLease")),
+			connect.WithClientOptions(opts...),
+		),
+		releaseLease: connect.NewClient[sinewv1.ReleaseLeaseRequest, sinewv1.ReleaseLeaseResponse](
+			httpClient,
+			baseURL+RobotServiceReleaseLeaseProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("ReleaseLease")),
+			connect.WithClientOptions(opts...),
+		),
+		revokeLease: connect.NewClient[sinewv1.RevokeLeaseRequest, sinewv1.RevokeLeaseResponse](
+			httpClient,
+			baseURL+RobotServiceRevokeLeaseProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("RevokeLease")),
+			connect.WithClientOptions(opts...),
+		),
 		moveJp: connect.NewClient[sinewv1.MoveJpRequest, sinewv1.MoveJpResponse](
 			httpClient,
 			baseURL+RobotServiceMoveJpProcedure,
 			connect.WithSchema(robotServiceMethods.ByName("MoveJp")),
+			connect.WithClientOptions(opts...),
+		),
+		moveCp: connect.NewClient[sinewv1.MoveCpRequest, sinewv1.MoveCpResponse](
+			httpClient,
+			baseURL+RobotServiceMoveCpProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MoveCp")),
+			connect.WithClientOptions(opts...),
+		),
+		moveArc: connect.NewClient[sinewv1.MoveArcRequest, sinewv1.MoveArcResponse](
+			httpClient,
+			baseURL+RobotServiceMoveArcProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MoveArc")),
+			connect.WithClientOptions(opts...),
+		),
+		moveJointSpline: connect.NewClient[sinewv1.MoveJointSplineRequest, sinewv1.MoveJointSplineResponse](
+			httpClient,
+			baseURL+RobotServiceMoveJointSplineProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MoveJointSpline")),
+			connect.WithClientOptions(opts...),
+		),
+		movePoseSpline: connect.NewClient[sinewv1.MovePoseSplineRequest, sinewv1.MovePoseSplineResponse](
+			httpClient,
+			baseURL+RobotServiceMovePoseSplineProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MovePoseSpline")),
+			connect.WithClientOptions(opts...),
+		),
+		movePlanned: connect.NewClient[sinewv1.MovePlannedRequest, sinewv1.MovePlannedResponse](
+			httpClient,
+			baseURL+RobotServiceMovePlannedProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MovePlanned")),
+			connect.WithClientOptions(opts...),
+		),
+		moveGuarded: connect.NewClient[sinewv1.MoveGuardedRequest, sinewv1.MoveGuardedResponse](
+			httpClient,
+			baseURL+RobotServiceMoveGuardedProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MoveGuarded")),
+			connect.WithClientOptions(opts...),
+		),
+		moveCustom: connect.NewClient[sinewv1.MoveCustomRequest, sinewv1.MoveCustomResponse](
+			httpClient,
+			baseURL+RobotServiceMoveCustomProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("MoveCustom")),
+			connect.WithClientOptions(opts...),
+		),
+		controlForce: connect.NewClient[sinewv1.ControlForceRequest, sinewv1.ControlForceResponse](
+			httpClient,
+			baseURL+RobotServiceControlForceProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("ControlForce")),
+			connect.WithClientOptions(opts...),
+		),
+		admit: connect.NewClient[sinewv1.AdmitRequest, sinewv1.AdmitResponse](
+			httpClient,
+			baseURL+RobotServiceAdmitProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Admit")),
+			connect.WithClientOptions(opts...),
+		),
+		servoJp: connect.NewClient[sinewv1.ServoJpRequest, sinewv1.ServoJpResponse](
+			httpClient,
+			baseURL+RobotServiceServoJpProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("ServoJp")),
+			connect.WithClientOptions(opts...),
+		),
+		servoCp: connect.NewClient[sinewv1.ServoCpRequest, sinewv1.ServoCpResponse](
+			httpClient,
+			baseURL+RobotServiceServoCpProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("ServoCp")),
+			connect.WithClientOptions(opts...),
+		),
+		servoJv: connect.NewClient[sinewv1.ServoJvRequest, sinewv1.ServoJvResponse](
+			httpClient,
+			baseURL+RobotServiceServoJvProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("ServoJv")),
+			connect.WithClientOptions(opts...),
+		),
+		servoCv: connect.NewClient[sinewv1.ServoCvRequest, sinewv1.ServoCvResponse](
+			httpClient,
+			baseURL+RobotServiceServoCvProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("ServoCv")),
+			connect.WithClientOptions(opts...),
+		),
+		feed: connect.NewClient[sinewv1.FeedRequest, sinewv1.FeedResponse](
+			httpClient,
+			baseURL+RobotServiceFeedProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Feed")),
+			connect.WithClientOptions(opts...),
+		),
+		feedStream: connect.NewClient[sinewv1.FeedStreamRequest, sinewv1.FeedStreamResponse](
+			httpClient,
+			baseURL+RobotServiceFeedStreamProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("FeedStream")),
+			connect.WithClientOptions(opts...),
+		),
+		finish: connect.NewClient[sinewv1.FinishRequest, sinewv1.FinishResponse](
+			httpClient,
+			baseURL+RobotServiceFinishProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Finish")),
+			connect.WithClientOptions(opts...),
+		),
+		cancel: connect.NewClient[sinewv1.CancelRequest, sinewv1.CancelResponse](
+			httpClient,
+			baseURL+RobotServiceCancelProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Cancel")),
+			connect.WithClientOptions(opts...),
+		),
+		wait: connect.NewClient[sinewv1.WaitRequest, sinewv1.WaitResponse](
+			httpClient,
+			baseURL+RobotServiceWaitProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Wait")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
+		tare: connect.NewClient[sinewv1.TareRequest, sinewv1.TareResponse](
+			httpClient,
+			baseURL+RobotServiceTareProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Tare")),
+			connect.WithClientOptions(opts...),
+		),
+		feedWrench: connect.NewClient[sinewv1.FeedWrenchRequest, sinewv1.FeedWrenchResponse](
+			httpClient,
+			baseURL+RobotServiceFeedWrenchProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("FeedWrench")),
+			connect.WithClientOptions(opts...),
+		),
+		feedSensor: connect.NewClient[sinewv1.FeedSensorRequest, sinewv1.FeedSensorResponse](
+			httpClient,
+			baseURL+RobotServiceFeedSensorProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("FeedSensor")),
+			connect.WithClientOptions(opts...),
+		),
+		pause: connect.NewClient[sinewv1.PauseRequest, sinewv1.PauseResponse](
+			httpClient,
+			baseURL+RobotServicePauseProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Pause")),
+			connect.WithClientOptions(opts...),
+		),
+		resume: connect.NewClient[sinewv1.ResumeRequest, sinewv1.ResumeResponse](
+			httpClient,
+			baseURL+RobotServiceResumeProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("Resume")),
+			connect.WithClientOptions(opts...),
+		),
+		setOverride: connect.NewClient[sinewv1.SetOverrideRequest, sinewv1.SetOverrideResponse](
+			httpClient,
+			baseURL+RobotServiceSetOverrideProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("SetOverride")),
 			connect.WithClientOptions(opts...),
 		),
 		stop: connect.NewClient[sinewv1.StopRequest, sinewv1.StopResponse](
@@ -70,18 +497,423 @@ func NewRobotServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(robotServiceMethods.ByName("Stop")),
 			connect.WithClientOptions(opts...),
 		),
+		powerOff: connect.NewClient[sinewv1.PowerOffRequest, sinewv1.PowerOffResponse](
+			httpClient,
+			baseURL+RobotServicePowerOffProcedure,
+			connect.WithSchema(robotServiceMethods.ByName("PowerOff")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // robotServiceClient implements RobotServiceClient.
 type robotServiceClient struct {
-	moveJp *connect.Client[sinewv1.MoveJpRequest, sinewv1.MoveJpResponse]
-	stop   *connect.Client[sinewv1.StopRequest, sinewv1.StopResponse]
+	listRobots      *connect.Client[sinewv1.ListRobotsRequest, sinewv1.ListRobotsResponse]
+	getConfig       *connect.Client[sinewv1.GetConfigRequest, sinewv1.GetConfigResponse]
+	measuredJs      *connect.Client[sinewv1.MeasuredJsRequest, sinewv1.MeasuredJsResponse]
+	measuredCp      *connect.Client[sinewv1.MeasuredCpRequest, sinewv1.MeasuredCpResponse]
+	measuredCv      *connect.Client[sinewv1.MeasuredCvRequest, sinewv1.MeasuredCvResponse]
+	measuredCf      *connect.Client[sinewv1.MeasuredCfRequest, sinewv1.MeasuredCfResponse]
+	setpointJs      *connect.Client[sinewv1.SetpointJsRequest, sinewv1.SetpointJsResponse]
+	setpointCp      *connect.Client[sinewv1.SetpointCpRequest, sinewv1.SetpointCpResponse]
+	setpointCv      *connect.Client[sinewv1.SetpointCvRequest, sinewv1.SetpointCvResponse]
+	getSensors      *connect.Client[sinewv1.GetSensorsRequest, sinewv1.GetSensorsResponse]
+	getState        *connect.Client[sinewv1.GetStateRequest, sinewv1.GetStateResponse]
+	watchState      *connect.Client[sinewv1.WatchStateRequest, sinewv1.WatchStateResponse]
+	watchEvents     *connect.Client[sinewv1.WatchEventsRequest, sinewv1.WatchEventsResponse]
+	acquireLease    *connect.Client[sinewv1.AcquireLeaseRequest, sinewv1.AcquireLeaseResponse]
+	renewLease      *connect.Client[sinewv1.RenewLeaseRequest, sinewv1.RenewLeaseResponse]
+	releaseLease    *connect.Client[sinewv1.ReleaseLeaseRequest, sinewv1.ReleaseLeaseResponse]
+	revokeLease     *connect.Client[sinewv1.RevokeLeaseRequest, sinewv1.RevokeLeaseResponse]
+	moveJp          *connect.Client[sinewv1.MoveJpRequest, sinewv1.MoveJpResponse]
+	moveCp          *connect.Client[sinewv1.MoveCpRequest, sinewv1.MoveCpResponse]
+	moveArc         *connect.Client[sinewv1.MoveArcRequest, sinewv1.MoveArcResponse]
+	moveJointSpline *connect.Client[sinewv1.MoveJointSplineRequest, sinewv1.MoveJointSplineResponse]
+	movePoseSpline  *connect.Client[sinewv1.MovePoseSplineRequest, sinewv1.MovePoseSplineResponse]
+	movePlanned     *connect.Client[sinewv1.MovePlannedRequest, sinewv1.MovePlannedResponse]
+	moveGuarded     *connect.Client[sinewv1.MoveGuardedRequest, sinewv1.MoveGuardedResponse]
+	moveCustom      *connect.Client[sinewv1.MoveCustomRequest, sinewv1.MoveCustomResponse]
+	controlForce    *connect.Client[sinewv1.ControlForceRequest, sinewv1.ControlForceResponse]
+	admit           *connect.Client[sinewv1.AdmitRequest, sinewv1.AdmitResponse]
+	servoJp         *connect.Client[sinewv1.ServoJpRequest, sinewv1.ServoJpResponse]
+	servoCp         *connect.Client[sinewv1.ServoCpRequest, sinewv1.ServoCpResponse]
+	servoJv         *connect.Client[sinewv1.ServoJvRequest, sinewv1.ServoJvResponse]
+	servoCv         *connect.Client[sinewv1.ServoCvRequest, sinewv1.ServoCvResponse]
+	feed            *connect.Client[sinewv1.FeedRequest, sinewv1.FeedResponse]
+	feedStream      *connect.Client[sinewv1.FeedStreamRequest, sinewv1.FeedStreamResponse]
+	finish          *connect.Client[sinewv1.FinishRequest, sinewv1.FinishResponse]
+	cancel          *connect.Client[sinewv1.CancelRequest, sinewv1.CancelResponse]
+	wait            *connect.Client[sinewv1.WaitRequest, sinewv1.WaitResponse]
+	tare            *connect.Client[sinewv1.TareRequest, sinewv1.TareResponse]
+	feedWrench      *connect.Client[sinewv1.FeedWrenchRequest, sinewv1.FeedWrenchResponse]
+	feedSensor      *connect.Client[sinewv1.FeedSensorRequest, sinewv1.FeedSensorResponse]
+	pause           *connect.Client[sinewv1.PauseRequest, sinewv1.PauseResponse]
+	resume          *connect.Client[sinewv1.ResumeRequest, sinewv1.ResumeResponse]
+	setOverride     *connect.Client[sinewv1.SetOverrideRequest, sinewv1.SetOverrideResponse]
+	stop            *connect.Client[sinewv1.StopRequest, sinewv1.StopResponse]
+	powerOff        *connect.Client[sinewv1.PowerOffRequest, sinewv1.PowerOffResponse]
+}
+
+// ListRobots calls sinew.v1.RobotService.ListRobots.
+func (c *robotServiceClient) ListRobots(ctx context.Context, req *sinewv1.ListRobotsRequest) (*sinewv1.ListRobotsResponse, error) {
+	response, err := c.listRobots.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetConfig calls sinew.v1.RobotService.GetConfig.
+func (c *robotServiceClient) GetConfig(ctx context.Context, req *sinewv1.GetConfigRequest) (*sinewv1.GetConfigResponse, error) {
+	response, err := c.getConfig.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MeasuredJs calls sinew.v1.RobotService.MeasuredJs.
+func (c *robotServiceClient) MeasuredJs(ctx context.Context, req *sinewv1.MeasuredJsRequest) (*sinewv1.MeasuredJsResponse, error) {
+	response, err := c.measuredJs.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MeasuredCp calls sinew.v1.RobotService.MeasuredCp.
+func (c *robotServiceClient) MeasuredCp(ctx context.Context, req *sinewv1.MeasuredCpRequest) (*sinewv1.MeasuredCpResponse, error) {
+	response, err := c.measuredCp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MeasuredCv calls sinew.v1.RobotService.MeasuredCv.
+func (c *robotServiceClient) MeasuredCv(ctx context.Context, req *sinewv1.MeasuredCvRequest) (*sinewv1.MeasuredCvResponse, error) {
+	response, err := c.measuredCv.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MeasuredCf calls sinew.v1.RobotService.MeasuredCf.
+func (c *robotServiceClient) MeasuredCf(ctx context.Context, req *sinewv1.MeasuredCfRequest) (*sinewv1.MeasuredCfResponse, error) {
+	response, err := c.measuredCf.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// SetpointJs calls sinew.v1.RobotService.SetpointJs.
+func (c *robotServiceClient) SetpointJs(ctx context.Context, req *sinewv1.SetpointJsRequest) (*sinewv1.SetpointJsResponse, error) {
+	response, err := c.setpointJs.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// SetpointCp calls sinew.v1.RobotService.SetpointCp.
+func (c *robotServiceClient) SetpointCp(ctx context.Context, req *sinewv1.SetpointCpRequest) (*sinewv1.SetpointCpResponse, error) {
+	response, err := c.setpointCp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// SetpointCv calls sinew.v1.RobotService.SetpointCv.
+func (c *robotServiceClient) SetpointCv(ctx context.Context, req *sinewv1.SetpointCvRequest) (*sinewv1.SetpointCvResponse, error) {
+	response, err := c.setpointCv.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetSensors calls sinew.v1.RobotService.GetSensors.
+func (c *robotServiceClient) GetSensors(ctx context.Context, req *sinewv1.GetSensorsRequest) (*sinewv1.GetSensorsResponse, error) {
+	response, err := c.getSensors.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetState calls sinew.v1.RobotService.GetState.
+func (c *robotServiceClient) GetState(ctx context.Context, req *sinewv1.GetStateRequest) (*sinewv1.GetStateResponse, error) {
+	response, err := c.getState.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// WatchState calls sinew.v1.RobotService.WatchState.
+func (c *robotServiceClient) WatchState(ctx context.Context, req *sinewv1.WatchStateRequest) (*connect.ServerStreamForClient[sinewv1.WatchStateResponse], error) {
+	return c.watchState.CallServerStream(ctx, connect.NewRequest(req))
+}
+
+// WatchEvents calls sinew.v1.RobotService.WatchEvents.
+func (c *robotServiceClient) WatchEvents(ctx context.Context, req *sinewv1.WatchEventsRequest) (*connect.ServerStreamForClient[sinewv1.WatchEventsResponse], error) {
+	return c.watchEvents.CallServerStream(ctx, connect.NewRequest(req))
+}
+
+// AcquireLease calls sinew.v1.RobotService.AcquireLease.
+func (c *robotServiceClient) AcquireLease(ctx context.Context, req *sinewv1.AcquireLeaseRequest) (*sinewv1.AcquireLeaseResponse, error) {
+	response, err := c.acquireLease.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RenewLease calls sinew.v1.RobotService.RenewLease.
+func (c *robotServiceClient) RenewLease(ctx context.Context, req *sinewv1.RenewLeaseRequest) (*sinewv1.RenewLeaseResponse, error) {
+	response, err := c.renewLease.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ReleaseLease calls sinew.v1.RobotService.ReleaseLease.
+func (c *robotServiceClient) ReleaseLease(ctx context.Context, req *sinewv1.ReleaseLeaseRequest) (*sinewv1.ReleaseLeaseResponse, error) {
+	response, err := c.releaseLease.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RevokeLease calls sinew.v1.RobotService.RevokeLease.
+func (c *robotServiceClient) RevokeLease(ctx context.Context, req *sinewv1.RevokeLeaseRequest) (*sinewv1.RevokeLeaseResponse, error) {
+	response, err := c.revokeLease.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
 }
 
 // MoveJp calls sinew.v1.RobotService.MoveJp.
 func (c *robotServiceClient) MoveJp(ctx context.Context, req *sinewv1.MoveJpRequest) (*sinewv1.MoveJpResponse, error) {
 	response, err := c.moveJp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MoveCp calls sinew.v1.RobotService.MoveCp.
+func (c *robotServiceClient) MoveCp(ctx context.Context, req *sinewv1.MoveCpRequest) (*sinewv1.MoveCpResponse, error) {
+	response, err := c.moveCp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MoveArc calls sinew.v1.RobotService.MoveArc.
+func (c *robotServiceClient) MoveArc(ctx context.Context, req *sinewv1.MoveArcRequest) (*sinewv1.MoveArcResponse, error) {
+	response, err := c.moveArc.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MoveJointSpline calls sinew.v1.RobotService.MoveJointSpline.
+func (c *robotServiceClient) MoveJointSpline(ctx context.Context, req *sinewv1.MoveJointSplineRequest) (*sinewv1.MoveJointSplineResponse, error) {
+	response, err := c.moveJointSpline.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MovePoseSpline calls sinew.v1.RobotService.MovePoseSpline.
+func (c *robotServiceClient) MovePoseSpline(ctx context.Context, req *sinewv1.MovePoseSplineRequest) (*sinewv1.MovePoseSplineResponse, error) {
+	response, err := c.movePoseSpline.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MovePlanned calls sinew.v1.RobotService.MovePlanned.
+func (c *robotServiceClient) MovePlanned(ctx context.Context, req *sinewv1.MovePlannedRequest) (*sinewv1.MovePlannedResponse, error) {
+	response, err := c.movePlanned.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MoveGuarded calls sinew.v1.RobotService.MoveGuarded.
+func (c *robotServiceClient) MoveGuarded(ctx context.Context, req *sinewv1.MoveGuardedRequest) (*sinewv1.MoveGuardedResponse, error) {
+	response, err := c.moveGuarded.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// MoveCustom calls sinew.v1.RobotService.MoveCustom.
+func (c *robotServiceClient) MoveCustom(ctx context.Context, req *sinewv1.MoveCustomRequest) (*sinewv1.MoveCustomResponse, error) {
+	response, err := c.moveCustom.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ControlForce calls sinew.v1.RobotService.ControlForce.
+func (c *robotServiceClient) ControlForce(ctx context.Context, req *sinewv1.ControlForceRequest) (*sinewv1.ControlForceResponse, error) {
+	response, err := c.controlForce.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Admit calls sinew.v1.RobotService.Admit.
+func (c *robotServiceClient) Admit(ctx context.Context, req *sinewv1.AdmitRequest) (*sinewv1.AdmitResponse, error) {
+	response, err := c.admit.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ServoJp calls sinew.v1.RobotService.ServoJp.
+func (c *robotServiceClient) ServoJp(ctx context.Context, req *sinewv1.ServoJpRequest) (*sinewv1.ServoJpResponse, error) {
+	response, err := c.servoJp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ServoCp calls sinew.v1.RobotService.ServoCp.
+func (c *robotServiceClient) ServoCp(ctx context.Context, req *sinewv1.ServoCpRequest) (*sinewv1.ServoCpResponse, error) {
+	response, err := c.servoCp.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ServoJv calls sinew.v1.RobotService.ServoJv.
+func (c *robotServiceClient) ServoJv(ctx context.Context, req *sinewv1.ServoJvRequest) (*sinewv1.ServoJvResponse, error) {
+	response, err := c.servoJv.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ServoCv calls sinew.v1.RobotService.ServoCv.
+func (c *robotServiceClient) ServoCv(ctx context.Context, req *sinewv1.ServoCvRequest) (*sinewv1.ServoCvResponse, error) {
+	response, err := c.servoCv.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Feed calls sinew.v1.RobotService.Feed.
+func (c *robotServiceClient) Feed(ctx context.Context, req *sinewv1.FeedRequest) (*sinewv1.FeedResponse, error) {
+	response, err := c.feed.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// FeedStream calls sinew.v1.RobotService.FeedStream.
+func (c *robotServiceClient) FeedStream(ctx context.Context) (*connect.ClientStreamForClientSimple[sinewv1.FeedStreamRequest, sinewv1.FeedStreamResponse], error) {
+	return c.feedStream.CallClientStreamSimple(ctx)
+}
+
+// Finish calls sinew.v1.RobotService.Finish.
+func (c *robotServiceClient) Finish(ctx context.Context, req *sinewv1.FinishRequest) (*sinewv1.FinishResponse, error) {
+	response, err := c.finish.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Cancel calls sinew.v1.RobotService.Cancel.
+func (c *robotServiceClient) Cancel(ctx context.Context, req *sinewv1.CancelRequest) (*sinewv1.CancelResponse, error) {
+	response, err := c.cancel.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Wait calls sinew.v1.RobotService.Wait.
+func (c *robotServiceClient) Wait(ctx context.Context, req *sinewv1.WaitRequest) (*sinewv1.WaitResponse, error) {
+	response, err := c.wait.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Tare calls sinew.v1.RobotService.Tare.
+func (c *robotServiceClient) Tare(ctx context.Context, req *sinewv1.TareRequest) (*sinewv1.TareResponse, error) {
+	response, err := c.tare.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// FeedWrench calls sinew.v1.RobotService.FeedWrench.
+func (c *robotServiceClient) FeedWrench(ctx context.Context, req *sinewv1.FeedWrenchRequest) (*sinewv1.FeedWrenchResponse, error) {
+	response, err := c.feedWrench.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// FeedSensor calls sinew.v1.RobotService.FeedSensor.
+func (c *robotServiceClient) FeedSensor(ctx context.Context, req *sinewv1.FeedSensorRequest) (*sinewv1.FeedSensorResponse, error) {
+	response, err := c.feedSensor.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Pause calls sinew.v1.RobotService.Pause.
+func (c *robotServiceClient) Pause(ctx context.Context, req *sinewv1.PauseRequest) (*sinewv1.PauseResponse, error) {
+	response, err := c.pause.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Resume calls sinew.v1.RobotService.Resume.
+func (c *robotServiceClient) Resume(ctx context.Context, req *sinewv1.ResumeRequest) (*sinewv1.ResumeResponse, error) {
+	response, err := c.resume.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// SetOverride calls sinew.v1.RobotService.SetOverride.
+func (c *robotServiceClient) SetOverride(ctx context.Context, req *sinewv1.SetOverrideRequest) (*sinewv1.SetOverrideResponse, error) {
+	response, err := c.setOverride.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -97,12 +929,94 @@ func (c *robotServiceClient) Stop(ctx context.Context, req *sinewv1.StopRequest)
 	return nil, err
 }
 
+// PowerOff calls sinew.v1.RobotService.PowerOff.
+func (c *robotServiceClient) PowerOff(ctx context.Context, req *sinewv1.PowerOffRequest) (*sinewv1.PowerOffResponse, error) {
+	response, err := c.powerOff.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // RobotServiceHandler is an implementation of the sinew.v1.RobotService service.
 type RobotServiceHandler interface {
-	// MoveJp moves all joints to a position together, and returns on arrival. Cancelling it stops the motion.
+	// ListRobots describes the robots, their parts and their joints.
+	ListRobots(context.Context, *sinewv1.ListRobotsRequest) (*sinewv1.ListRobotsResponse, error)
+	// GetConfig returns the configuration file as the daemon read it.
+	GetConfig(context.Context, *sinewv1.GetConfigRequest) (*sinewv1.GetConfigResponse, error)
+	MeasuredJs(context.Context, *sinewv1.MeasuredJsRequest) (*sinewv1.MeasuredJsResponse, error)
+	MeasuredCp(context.Context, *sinewv1.MeasuredCpRequest) (*sinewv1.MeasuredCpResponse, error)
+	MeasuredCv(context.Context, *sinewv1.MeasuredCvRequest) (*sinewv1.MeasuredCvResponse, error)
+	MeasuredCf(context.Context, *sinewv1.MeasuredCfRequest) (*sinewv1.MeasuredCfResponse, error)
+	SetpointJs(context.Context, *sinewv1.SetpointJsRequest) (*sinewv1.SetpointJsResponse, error)
+	SetpointCp(context.Context, *sinewv1.SetpointCpRequest) (*sinewv1.SetpointCpResponse, error)
+	SetpointCv(context.Context, *sinewv1.SetpointCvRequest) (*sinewv1.SetpointCvResponse, error)
+	// GetSensors reads the slaves' inputs and the sensors that clients feed.
+	GetSensors(context.Context, *sinewv1.GetSensorsRequest) (*sinewv1.GetSensorsResponse, error)
+	GetState(context.Context, *sinewv1.GetStateRequest) (*sinewv1.GetStateResponse, error)
+	// WatchState sends the state at a period. A client that reads too slowly misses states.
+	WatchState(context.Context, *sinewv1.WatchStateRequest, *connect.ServerStream[sinewv1.WatchStateResponse]) error
+	// WatchEvents sends the operating state at once, and then what happens to motions, leases and that state.
+	WatchEvents(context.Context, *sinewv1.WatchEventsRequest, *connect.ServerStream[sinewv1.WatchEventsResponse]) error
+	// AcquireLease reserves the joints of a part. When the lease ends, they ramp to rest and their queue empties.
+	AcquireLease(context.Context, *sinewv1.AcquireLeaseRequest) (*sinewv1.AcquireLeaseResponse, error)
+	// RenewLease restarts the timeout of the lease in the header.
+	RenewLease(context.Context, *sinewv1.RenewLeaseRequest) (*sinewv1.RenewLeaseResponse, error)
+	// ReleaseLease ends the lease in the header, and returns at rest.
+	ReleaseLease(context.Context, *sinewv1.ReleaseLeaseRequest) (*sinewv1.ReleaseLeaseResponse, error)
+	// RevokeLease ends whatever leases are held on the joints of a part, and returns at rest.
+	RevokeLease(context.Context, *sinewv1.RevokeLeaseRequest) (*sinewv1.RevokeLeaseResponse, error)
+	// MoveJp moves the joints along a straight line in joint space.
 	MoveJp(context.Context, *sinewv1.MoveJpRequest) (*sinewv1.MoveJpResponse, error)
-	// Stop brings a robot to rest within its limits, and returns then. The drives stay enabled.
+	// MoveCp moves the tool along a straight line.
+	MoveCp(context.Context, *sinewv1.MoveCpRequest) (*sinewv1.MoveCpResponse, error)
+	// MoveArc moves the tool along the circle through a point to a target.
+	MoveArc(context.Context, *sinewv1.MoveArcRequest) (*sinewv1.MoveArcResponse, error)
+	MoveJointSpline(context.Context, *sinewv1.MoveJointSplineRequest) (*sinewv1.MoveJointSplineResponse, error)
+	MovePoseSpline(context.Context, *sinewv1.MovePoseSplineRequest) (*sinewv1.MovePoseSplineResponse, error)
+	// MovePlanned is a joint move that finds its way round obstacles.
+	MovePlanned(context.Context, *sinewv1.MovePlannedRequest) (*sinewv1.MovePlannedResponse, error)
+	// MoveGuarded is a straight line that ends on contact. Reaching its end is the fault no_contact.
+	MoveGuarded(context.Context, *sinewv1.MoveGuardedRequest) (*sinewv1.MoveGuardedResponse, error)
+	// MoveCustom runs a motion type that was registered in the daemon's program.
+	MoveCustom(context.Context, *sinewv1.MoveCustomRequest) (*sinewv1.MoveCustomResponse, error)
+	// ControlForce presses the tool on something with a wrench.
+	ControlForce(context.Context, *sinewv1.ControlForceRequest) (*sinewv1.ControlForceResponse, error)
+	// Admit makes the tool yield to a wrench as a mass on a spring and a damper would.
+	Admit(context.Context, *sinewv1.AdmitRequest) (*sinewv1.AdmitResponse, error)
+	// The servo calls need a lease, start a motion and return at once. Feed gives it its further values.
+	// When none comes within the deadline, it ramps to rest with the fault deadline.
+	ServoJp(context.Context, *sinewv1.ServoJpRequest) (*sinewv1.ServoJpResponse, error)
+	ServoCp(context.Context, *sinewv1.ServoCpRequest) (*sinewv1.ServoCpResponse, error)
+	// ServoJv jogs the joints.
+	ServoJv(context.Context, *sinewv1.ServoJvRequest) (*sinewv1.ServoJvResponse, error)
+	// ServoCv jogs the tool.
+	ServoCv(context.Context, *sinewv1.ServoCvRequest) (*sinewv1.ServoCvResponse, error)
+	// Feed gives a motion new values. Once the motion has ended, it returns the motion's fault.
+	Feed(context.Context, *sinewv1.FeedRequest) (*sinewv1.FeedResponse, error)
+	// FeedStream is Feed without a round trip for each value. A value that is refused ends the call.
+	FeedStream(context.Context, *connect.ClientStream[sinewv1.FeedStreamRequest]) (*sinewv1.FeedStreamResponse, error)
+	// Finish ends a motion that has no end of its own, and returns its result.
+	Finish(context.Context, *sinewv1.FinishRequest) (*sinewv1.FinishResponse, error)
+	// Cancel ends a motion and those queued after it, and returns when it has ended.
+	Cancel(context.Context, *sinewv1.CancelRequest) (*sinewv1.CancelResponse, error)
+	// Wait returns when one motion has ended, or when the part's queue is empty.
+	Wait(context.Context, *sinewv1.WaitRequest) (*sinewv1.WaitResponse, error)
+	// Tare takes the force sensor's present reading, less the payload's weight, as its bias.
+	Tare(context.Context, *sinewv1.TareRequest) (*sinewv1.TareResponse, error)
+	// FeedWrench gives a reading to a tool whose wrench comes from a client.
+	FeedWrench(context.Context, *sinewv1.FeedWrenchRequest) (*sinewv1.FeedWrenchResponse, error)
+	// FeedSensor gives values to the signal of a [[feed]] table.
+	FeedSensor(context.Context, *sinewv1.FeedSensorRequest) (*sinewv1.FeedSensorResponse, error)
+	// Pause brakes along the path and keeps the queue. It returns at rest.
+	Pause(context.Context, *sinewv1.PauseRequest) (*sinewv1.PauseResponse, error)
+	Resume(context.Context, *sinewv1.ResumeRequest) (*sinewv1.ResumeResponse, error)
+	// SetOverride scales the speed of present and future motions.
+	SetOverride(context.Context, *sinewv1.SetOverrideRequest) (*sinewv1.SetOverrideResponse, error)
+	// Stop brakes along the path, empties the queue and returns at rest. The drives stay on. Anyone may call it.
 	Stop(context.Context, *sinewv1.StopRequest) (*sinewv1.StopResponse, error)
+	// PowerOff stops, and then disables the robot's units. Anyone may call it.
+	PowerOff(context.Context, *sinewv1.PowerOffRequest) (*sinewv1.PowerOffResponse, error)
 }
 
 // NewRobotServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -112,10 +1026,270 @@ type RobotServiceHandler interface {
 // and JSON codecs. They also support gzip compression.
 func NewRobotServiceHandler(svc RobotServiceHandler, opts ...connect.HandlerOption) (string, http.Handler) {
 	robotServiceMethods := sinewv1.File_sinew_v1_robot_proto.Services().ByName("RobotService").Methods()
+	robotServiceListRobotsHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceListRobotsProcedure,
+		svc.ListRobots,
+		connect.WithSchema(robotServiceMethods.ByName("ListRobots")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceGetConfigHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceGetConfigProcedure,
+		svc.GetConfig,
+		connect.WithSchema(robotServiceMethods.ByName("GetConfig")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMeasuredJsHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMeasuredJsProcedure,
+		svc.MeasuredJs,
+		connect.WithSchema(robotServiceMethods.ByName("MeasuredJs")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMeasuredCpHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMeasuredCpProcedure,
+		svc.MeasuredCp,
+		connect.WithSchema(robotServiceMethods.ByName("MeasuredCp")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMeasuredCvHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMeasuredCvProcedure,
+		svc.MeasuredCv,
+		connect.WithSchema(robotServiceMethods.ByName("MeasuredCv")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMeasuredCfHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMeasuredCfProcedure,
+		svc.MeasuredCf,
+		connect.WithSchema(robotServiceMethods.ByName("MeasuredCf")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceSetpointJsHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceSetpointJsProcedure,
+		svc.SetpointJs,
+		connect.WithSchema(robotServiceMethods.ByName("SetpointJs")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceSetpointCpHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceSetpointCpProcedure,
+		svc.SetpointCp,
+		connect.WithSchema(robotServiceMethods.ByName("SetpointCp")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceSetpointCvHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceSetpointCvProcedure,
+		svc.SetpointCv,
+		connect.WithSchema(robotServiceMethods.ByName("SetpointCv")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceGetSensorsHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceGetSensorsProcedure,
+		svc.GetSensors,
+		connect.WithSchema(robotServiceMethods.ByName("GetSensors")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceGetStateHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceGetStateProcedure,
+		svc.GetState,
+		connect.WithSchema(robotServiceMethods.ByName("GetState")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceWatchStateHandler := connect.NewServerStreamHandlerSimple(
+		RobotServiceWatchStateProcedure,
+		svc.WatchState,
+		connect.WithSchema(robotServiceMethods.ByName("WatchState")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceWatchEventsHandler := connect.NewServerStreamHandlerSimple(
+		RobotServiceWatchEventsProcedure,
+		svc.WatchEvents,
+		connect.WithSchema(robotServiceMethods.ByName("WatchEvents")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceAcquireLeaseHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceAcquireLeaseProcedure,
+		svc.AcquireLease,
+		connect.WithSchema(robotServiceMethods.ByName("AcquireLease")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceRenewLeaseHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceRenewLeaseProcedure,
+		svc.RenewLease,
+		connect.WithSchema(robotServiceMethods.ByName("RenewLease")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceReleaseLeaseHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceReleaseLeaseProcedure,
+		svc.ReleaseLease,
+		connect.WithSchema(robotServiceMethods.ByName("ReleaseLease")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceRevokeLeaseHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceRevokeLeaseProcedure,
+		svc.RevokeLease,
+		connect.WithSchema(robotServiceMethods.ByName("RevokeLease")),
+		connect.WithHandlerOptions(opts...),
+	)
 	robotServiceMoveJpHandler := connect.NewUnaryHandlerSimple(
 		RobotServiceMoveJpProcedure,
 		svc.MoveJp,
 		connect.WithSchema(robotServiceMethods.ByName("MoveJp")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMoveCpHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMoveCpProcedure,
+		svc.MoveCp,
+		connect.WithSchema(robotServiceMethods.ByName("MoveCp")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMoveArcHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMoveArcProcedure,
+		svc.MoveArc,
+		connect.WithSchema(robotServiceMethods.ByName("MoveArc")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMoveJointSplineHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMoveJointSplineProcedure,
+		svc.MoveJointSpline,
+		connect.WithSchema(robotServiceMethods.ByName("MoveJointSpline")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMovePoseSplineHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMovePoseSplineProcedure,
+		svc.MovePoseSpline,
+		connect.WithSchema(robotServiceMethods.ByName("MovePoseSpline")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMovePlannedHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMovePlannedProcedure,
+		svc.MovePlanned,
+		connect.WithSchema(robotServiceMethods.ByName("MovePlanned")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMoveGuardedHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMoveGuardedProcedure,
+		svc.MoveGuarded,
+		connect.WithSchema(robotServiceMethods.ByName("MoveGuarded")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceMoveCustomHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceMoveCustomProcedure,
+		svc.MoveCustom,
+		connect.WithSchema(robotServiceMethods.ByName("MoveCustom")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceControlForceHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceControlForceProcedure,
+		svc.ControlForce,
+		connect.WithSchema(robotServiceMethods.ByName("ControlForce")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceAdmitHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceAdmitProcedure,
+		svc.Admit,
+		connect.WithSchema(robotServiceMethods.ByName("Admit")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceServoJpHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceServoJpProcedure,
+		svc.ServoJp,
+		connect.WithSchema(robotServiceMethods.ByName("ServoJp")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceServoCpHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceServoCpProcedure,
+		svc.ServoCp,
+		connect.WithSchema(robotServiceMethods.ByName("ServoCp")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceServoJvHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceServoJvProcedure,
+		svc.ServoJv,
+		connect.WithSchema(robotServiceMethods.ByName("ServoJv")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceServoCvHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceServoCvProcedure,
+		svc.ServoCv,
+		connect.WithSchema(robotServiceMethods.ByName("ServoCv")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceFeedHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceFeedProcedure,
+		svc.Feed,
+		connect.WithSchema(robotServiceMethods.ByName("Feed")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceFeedStreamHandler := connect.NewClientStreamHandlerSimple(
+		RobotServiceFeedStreamProcedure,
+		svc.FeedStream,
+		connect.WithSchema(robotServiceMethods.ByName("FeedStream")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceFinishHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceFinishProcedure,
+		svc.Finish,
+		connect.WithSchema(robotServiceMethods.ByName("Finish")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceCancelHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceCancelProcedure,
+		svc.Cancel,
+		connect.WithSchema(robotServiceMethods.ByName("Cancel")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceWaitHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceWaitProcedure,
+		svc.Wait,
+		connect.WithSchema(robotServiceMethods.ByName("Wait")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceTareHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceTareProcedure,
+		svc.Tare,
+		connect.WithSchema(robotServiceMethods.ByName("Tare")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceFeedWrenchHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceFeedWrenchProcedure,
+		svc.FeedWrench,
+		connect.WithSchema(robotServiceMethods.ByName("FeedWrench")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceFeedSensorHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceFeedSensorProcedure,
+		svc.FeedSensor,
+		connect.WithSchema(robotServiceMethods.ByName("FeedSensor")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServicePauseHandler := connect.NewUnaryHandlerSimple(
+		RobotServicePauseProcedure,
+		svc.Pause,
+		connect.WithSchema(robotServiceMethods.ByName("Pause")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceResumeHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceResumeProcedure,
+		svc.Resume,
+		connect.WithSchema(robotServiceMethods.ByName("Resume")),
+		connect.WithHandlerOptions(opts...),
+	)
+	robotServiceSetOverrideHandler := connect.NewUnaryHandlerSimple(
+		RobotServiceSetOverrideProcedure,
+		svc.SetOverride,
+		connect.WithSchema(robotServiceMethods.ByName("SetOverride")),
 		connect.WithHandlerOptions(opts...),
 	)
 	robotServiceStopHandler := connect.NewUnaryHandlerSimple(
@@ -124,12 +1298,102 @@ func NewRobotServiceHandler(svc RobotServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(robotServiceMethods.ByName("Stop")),
 		connect.WithHandlerOptions(opts...),
 	)
+	robotServicePowerOffHandler := connect.NewUnaryHandlerSimple(
+		RobotServicePowerOffProcedure,
+		svc.PowerOff,
+		connect.WithSchema(robotServiceMethods.ByName("PowerOff")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/sinew.v1.RobotService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
+		case RobotServiceListRobotsProcedure:
+			robotServiceListRobotsHandler.ServeHTTP(w, r)
+		case RobotServiceGetConfigProcedure:
+			robotServiceGetConfigHandler.ServeHTTP(w, r)
+		case RobotServiceMeasuredJsProcedure:
+			robotServiceMeasuredJsHandler.ServeHTTP(w, r)
+		case RobotServiceMeasuredCpProcedure:
+			robotServiceMeasuredCpHandler.ServeHTTP(w, r)
+		case RobotServiceMeasuredCvProcedure:
+			robotServiceMeasuredCvHandler.ServeHTTP(w, r)
+		case RobotServiceMeasuredCfProcedure:
+			robotServiceMeasuredCfHandler.ServeHTTP(w, r)
+		case RobotServiceSetpointJsProcedure:
+			robotServiceSetpointJsHandler.ServeHTTP(w, r)
+		case RobotServiceSetpointCpProcedure:
+			robotServiceSetpointCpHandler.ServeHTTP(w, r)
+		case RobotServiceSetpointCvProcedure:
+			robotServiceSetpointCvHandler.ServeHTTP(w, r)
+		case RobotServiceGetSensorsProcedure:
+			robotServiceGetSensorsHandler.ServeHTTP(w, r)
+		case RobotServiceGetStateProcedure:
+			robotServiceGetStateHandler.ServeHTTP(w, r)
+		case RobotServiceWatchStateProcedure:
+			robotServiceWatchStateHandler.ServeHTTP(w, r)
+		case RobotServiceWatchEventsProcedure:
+			robotServiceWatchEventsHandler.ServeHTTP(w, r)
+		case RobotServiceAcquireLeaseProcedure:
+			robotServiceAcquireLeaseHandler.ServeHTTP(w, r)
+		case RobotServiceRenewLeaseProcedure:
+			robotServiceRenewLeaseHandler.ServeHTTP(w, r)
+		case RobotServiceReleaseLeaseProcedure:
+			robotServiceReleaseLeaseHandler.ServeHTTP(w, r)
+		case RobotServiceRevokeLeaseProcedure:
+			robotServiceRevokeLeaseHandler.ServeHTTP(w, r)
 		case RobotServiceMoveJpProcedure:
 			robotServiceMoveJpHandler.ServeHTTP(w, r)
+		case RobotServiceMoveCpProcedure:
+			robotServiceMoveCpHandler.ServeHTTP(w, r)
+		case RobotServiceMoveArcProcedure:
+			robotServiceMoveArcHandler.ServeHTTP(w, r)
+		case RobotServiceMoveJointSplineProcedure:
+			robotServiceMoveJointSplineHandler.ServeHTTP(w, r)
+		case RobotServiceMovePoseSplineProcedure:
+			robotServiceMovePoseSplineHandler.ServeHTTP(w, r)
+		case RobotServiceMovePlannedProcedure:
+			robotServiceMovePlannedHandler.ServeHTTP(w, r)
+		case RobotServiceMoveGuardedProcedure:
+			robotServiceMoveGuardedHandler.ServeHTTP(w, r)
+		case RobotServiceMoveCustomProcedure:
+			robotServiceMoveCustomHandler.ServeHTTP(w, r)
+		case RobotServiceControlForceProcedure:
+			robotServiceControlForceHandler.ServeHTTP(w, r)
+		case RobotServiceAdmitProcedure:
+			robotServiceAdmitHandler.ServeHTTP(w, r)
+		case RobotServiceServoJpProcedure:
+			robotServiceServoJpHandler.ServeHTTP(w, r)
+		case RobotServiceServoCpProcedure:
+			robotServiceServoCpHandler.ServeHTTP(w, r)
+		case RobotServiceServoJvProcedure:
+			robotServiceServoJvHandler.ServeHTTP(w, r)
+		case RobotServiceServoCvProcedure:
+			robotServiceServoCvHandler.ServeHTTP(w, r)
+		case RobotServiceFeedProcedure:
+			robotServiceFeedHandler.ServeHTTP(w, r)
+		case RobotServiceFeedStreamProcedure:
+			robotServiceFeedStreamHandler.ServeHTTP(w, r)
+		case RobotServiceFinishProcedure:
+			robotServiceFinishHandler.ServeHTTP(w, r)
+		case RobotServiceCancelProcedure:
+			robotServiceCancelHandler.ServeHTTP(w, r)
+		case RobotServiceWaitProcedure:
+			robotServiceWaitHandler.ServeHTTP(w, r)
+		case RobotServiceTareProcedure:
+			robotServiceTareHandler.ServeHTTP(w, r)
+		case RobotServiceFeedWrenchProcedure:
+			robotServiceFeedWrenchHandler.ServeHTTP(w, r)
+		case RobotServiceFeedSensorProcedure:
+			robotServiceFeedSensorHandler.ServeHTTP(w, r)
+		case RobotServicePauseProcedure:
+			robotServicePauseHandler.ServeHTTP(w, r)
+		case RobotServiceResumeProcedure:
+			robotServiceResumeHandler.ServeHTTP(w, r)
+		case RobotServiceSetOverrideProcedure:
+			robotServiceSetOverrideHandler.ServeHTTP(w, r)
 		case RobotServiceStopProcedure:
 			robotServiceStopHandler.ServeHTTP(w, r)
+		case RobotServicePowerOffProcedure:
+			robotServicePowerOffHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -139,10 +1403,178 @@ func NewRobotServiceHandler(svc RobotServiceHandler, opts ...connect.HandlerOpti
 // UnimplementedRobotServiceHandler returns CodeUnimplemented from all methods.
 type UnimplementedRobotServiceHandler struct{}
 
+func (UnimplementedRobotServiceHandler) ListRobots(context.Context, *sinewv1.ListRobotsRequest) (*sinewv1.ListRobotsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.ListRobots is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) GetConfig(context.Context, *sinewv1.GetConfigRequest) (*sinewv1.GetConfigResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.GetConfig is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MeasuredJs(context.Context, *sinewv1.MeasuredJsRequest) (*sinewv1.MeasuredJsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MeasuredJs is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MeasuredCp(context.Context, *sinewv1.MeasuredCpRequest) (*sinewv1.MeasuredCpResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MeasuredCp is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MeasuredCv(context.Context, *sinewv1.MeasuredCvRequest) (*sinewv1.MeasuredCvResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MeasuredCv is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MeasuredCf(context.Context, *sinewv1.MeasuredCfRequest) (*sinewv1.MeasuredCfResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MeasuredCf is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) SetpointJs(context.Context, *sinewv1.SetpointJsRequest) (*sinewv1.SetpointJsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.SetpointJs is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) SetpointCp(context.Context, *sinewv1.SetpointCpRequest) (*sinewv1.SetpointCpResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.SetpointCp is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) SetpointCv(context.Context, *sinewv1.SetpointCvRequest) (*sinewv1.SetpointCvResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.SetpointCv is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) GetSensors(context.Context, *sinewv1.GetSensorsRequest) (*sinewv1.GetSensorsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.GetSensors is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) GetState(context.Context, *sinewv1.GetStateRequest) (*sinewv1.GetStateResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.GetState is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) WatchState(context.Context, *sinewv1.WatchStateRequest, *connect.ServerStream[sinewv1.WatchStateResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.WatchState is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) WatchEvents(context.Context, *sinewv1.WatchEventsRequest, *connect.ServerStream[sinewv1.WatchEventsResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.WatchEvents is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) AcquireLease(context.Context, *sinewv1.AcquireLeaseRequest) (*sinewv1.AcquireLeaseResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.AcquireLease is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) RenewLease(context.Context, *sinewv1.RenewLeaseRequest) (*sinewv1.RenewLeaseResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.RenewLease is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) ReleaseLease(context.Context, *sinewv1.ReleaseLeaseRequest) (*sinewv1.ReleaseLeaseResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.ReleaseLease is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) RevokeLease(context.Context, *sinewv1.RevokeLeaseRequest) (*sinewv1.RevokeLeaseResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.RevokeLease is not implemented"))
+}
+
 func (UnimplementedRobotServiceHandler) MoveJp(context.Context, *sinewv1.MoveJpRequest) (*sinewv1.MoveJpResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MoveJp is not implemented"))
 }
 
+func (UnimplementedRobotServiceHandler) MoveCp(context.Context, *sinewv1.MoveCpRequest) (*sinewv1.MoveCpResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MoveCp is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MoveArc(context.Context, *sinewv1.MoveArcRequest) (*sinewv1.MoveArcResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MoveArc is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MoveJointSpline(context.Context, *sinewv1.MoveJointSplineRequest) (*sinewv1.MoveJointSplineResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MoveJointSpline is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MovePoseSpline(context.Context, *sinewv1.MovePoseSplineRequest) (*sinewv1.MovePoseSplineResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MovePoseSpline is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MovePlanned(context.Context, *sinewv1.MovePlannedRequest) (*sinewv1.MovePlannedResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MovePlanned is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MoveGuarded(context.Context, *sinewv1.MoveGuardedRequest) (*sinewv1.MoveGuardedResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MoveGuarded is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) MoveCustom(context.Context, *sinewv1.MoveCustomRequest) (*sinewv1.MoveCustomResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.MoveCustom is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) ControlForce(context.Context, *sinewv1.ControlForceRequest) (*sinewv1.ControlForceResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.ControlForce is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Admit(context.Context, *sinewv1.AdmitRequest) (*sinewv1.AdmitResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Admit is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) ServoJp(context.Context, *sinewv1.ServoJpRequest) (*sinewv1.ServoJpResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.ServoJp is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) ServoCp(context.Context, *sinewv1.ServoCpRequest) (*sinewv1.ServoCpResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.ServoCp is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) ServoJv(context.Context, *sinewv1.ServoJvRequest) (*sinewv1.ServoJvResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.ServoJv is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) ServoCv(context.Context, *sinewv1.ServoCvRequest) (*sinewv1.ServoCvResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.ServoCv is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Feed(context.Context, *sinewv1.FeedRequest) (*sinewv1.FeedResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Feed is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) FeedStream(context.Context, *connect.ClientStream[sinewv1.FeedStreamRequest]) (*sinewv1.FeedStreamResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.FeedStream is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Finish(context.Context, *sinewv1.FinishRequest) (*sinewv1.FinishResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Finish is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Cancel(context.Context, *sinewv1.CancelRequest) (*sinewv1.CancelResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Cancel is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Wait(context.Context, *sinewv1.WaitRequest) (*sinewv1.WaitResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Wait is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Tare(context.Context, *sinewv1.TareRequest) (*sinewv1.TareResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Tare is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) FeedWrench(context.Context, *sinewv1.FeedWrenchRequest) (*sinewv1.FeedWrenchResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.FeedWrench is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) FeedSensor(context.Context, *sinewv1.FeedSensorRequest) (*sinewv1.FeedSensorResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.FeedSensor is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Pause(context.Context, *sinewv1.PauseRequest) (*sinewv1.PauseResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Pause is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) Resume(context.Context, *sinewv1.ResumeRequest) (*sinewv1.ResumeResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Resume is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) SetOverride(context.Context, *sinewv1.SetOverrideRequest) (*sinewv1.SetOverrideResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.SetOverride is not implemented"))
+}
+
 func (UnimplementedRobotServiceHandler) Stop(context.Context, *sinewv1.StopRequest) (*sinewv1.StopResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.Stop is not implemented"))
+}
+
+func (UnimplementedRobotServiceHandler) PowerOff(context.Context, *sinewv1.PowerOffRequest) (*sinewv1.PowerOffResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.RobotService.PowerOff is not implemented"))
 }
