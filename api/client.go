@@ -26,6 +26,7 @@ type Services struct {
 	Access     sinewv1connect.AccessServiceClient
 	Simulation sinewv1connect.SimulationServiceClient
 	Bus        sinewv1connect.BusServiceClient
+	Safety     sinewv1connect.SafetyServiceClient
 }
 
 func newServices(caller connect.HTTPClient) Services {
@@ -35,6 +36,7 @@ func newServices(caller connect.HTTPClient) Services {
 		Robots:     sinewv1connect.NewRobotServiceClient(caller, base),
 		Access:     sinewv1connect.NewAccessServiceClient(caller, base),
 		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
+		Safety:     sinewv1connect.NewSafetyServiceClient(caller, base),
 		Bus:        sinewv1connect.NewBusServiceClient(caller, base),
 	}
 }

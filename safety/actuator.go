@@ -20,15 +20,21 @@ type Actuator struct {
 	Position         domains.In[float64] `port:"position" doc:"Setpoint; the drive's target in position mode."`
 	Velocity         domains.In[float64] `port:"velocity,optional" doc:"Target in velocity mode; feed-forward in position mode."`
 	Torque           domains.In[float64] `port:"torque,optional" doc:"Target in torque mode; feed-forward in the others."`
-	Mode             domains.In[int64]   `port:"mode,optional" doc:"0 position, 1 velocity, 2 torque. Without it, the parameter counts."`
+	Mode             domains.In[int64]   `port:"mode,optional" doc:"0 position, 1 velocity, 2 torque, 3 homing by the drive. Without it, the parameter counts."`
+	Guided           domains.In[bool]    `port:"guided,optional" doc:"A hand moves the joint, so outside position mode the setpoint is where the joint is."`
 	MeasuredPosition domains.In[float64] `port:"measured_position" doc:"Where the joint is."`
 	MeasuredVelocity domains.In[float64] `port:"measured_velocity" doc:"How fast it moves."`
+	MinSwitch        domains.In[bool]    `port:"min_switch,optional" doc:"The limit switch at the lower end."`
+	MaxSwitch        domains.In[bool]    `port:"max_switch,optional" doc:"The limit switch at the upper end."`
 
 	InForce       domains.Out[float64] `port:"in_force" doc:"The position that a new command must start from."`
 	UnitRunning   domains.Out[bool]    `port:"unit_running" doc:"Whether the whole unit runs, so that commands are followed."`
 	State         domains.Out[int64]   `port:"state" doc:"0 stopped, 1 running, 2 failure, 3 inhibited."`
 	PathLatency   domains.Out[float64] `port:"latency" unit:"s" doc:"Age of the oldest sample behind the command."`
 	TrackingError domains.Out[float64] `port:"tracking_error" doc:"Setpoint minus measured position, while the unit runs."`
+	Statistics    domains.Out[float64] `port:"statistics" size:"6" doc:"Of the size of the tracking error, as for a monitor."`
+	Homing        domains.Out[bool]    `port:"homing" doc:"From the tick at which mode 3 is taken until the drive holds the joint at home."`
+	Homed         domains.Out[bool]    `port:"homed" doc:"The drive has found home, and has kept its position since."`
 
 	DefaultMode      string        `param:"mode" enum:"position,velocity,torque" default:"position" doc:"The mode when the mode input is not connected."`
 	MinPosition      float64       `param:"min_position,required,init" doc:"Lowest position, braking distance included."`
@@ -37,26 +43,36 @@ type Actuator struct {
 	MaxAcceleration  float64       `param:"max_acceleration,required,init" above:"0" doc:"Highest commanded acceleration."`
 	MaxTorque        float64       `param:"max_torque,init" min:"0" doc:"Highest commanded torque or force."`
 	MaxTrackingError float64       `param:"max_tracking_error,required,init" above:"0" doc:"Furthest that the joint may be from its setpoint."`
+	MaxEncoderJump   float64       `param:"max_encoder_jump,init" min:"0" doc:"Largest change of the measured position beyond what twice the highest speed explains. 0 means a fifth of max_tracking_error."`
 	MinQuality       float64       `param:"min_quality,init" above:"0" max:"1" default:"1" doc:"Lowest quality of any input."`
 	MaxLatency       time.Duration `param:"max_latency,required,init" doc:"Greatest age of the sample behind a command."`
 	MaxMissedTicks   int64         `param:"max_missed_ticks,init" min:"0" doc:"Ticks in a row that the domain may skip."`
 	Settle           time.Duration `param:"settle,init" doc:"How long the command must agree with the joint's position before the joint counts as running."`
-	Reaction         string        `param:"reaction" enum:"quick_stop,torque_off,ramp,hold" default:"quick_stop" doc:"How the joint stops when its unit fails."`
+	MinSwitchActive  bool          `param:"min_switch_active,init" doc:"The value of min_switch when the joint is on it."`
+	MaxSwitchActive  bool          `param:"max_switch_active,init" doc:"The value of max_switch when the joint is on it."`
+	SwitchDebounce   time.Duration `param:"switch_debounce,init" min:"0" doc:"How long a limit switch must be active to count."`
+	StatisticsEpoch  int64         `param:"statistics_epoch" doc:"A change starts the statistics afresh."`
 
 	Drive  Drive   `resource:"drive" doc:"The joint's drive."`
 	Member *Member `resource:"member" doc:"The joint's place in its unit."`
 
+	rule        SignalRule
 	guard       guard
 	stop        stop
+	health      health
+	homing      homing
+	handover    handover
+	switches    [2]limitSwitch
+	statistics  statistics
 	defaultMode Mode
 	order       Order // in force
 	wanted      Order // this tick's command
 	feedback    Feedback
-	engaged     bool // the unit runs, and commands are followed
-	enabled     bool // the member is in Running, though perhaps still starting
-	seenHealthy bool
+	engaged     bool    // the unit runs, and commands are followed
+	enabled     bool    // the member is in Running, though perhaps still starting
+	impaired    bool    // in this tick the drive cannot be trusted to follow a ramp
+	agreement   float64 // the largest step that a joint at rest may be sent
 	agreedFor   time.Duration
-	lastTick    int64
 }
 
 // Check refuses limits that contradict each other.
@@ -68,11 +84,13 @@ func (a *Actuator) Check(time.Duration) error {
 }
 
 // Init takes the limits, which cannot change afterwards.
-func (a *Actuator) Init(*domains.Setup) error {
+func (a *Actuator) Init(s *domains.Setup) error {
+	a.agreement = a.MaxAcceleration * s.Period.Seconds() * s.Period.Seconds()
 	a.guard.limits = limits{
 		minPosition: a.MinPosition, maxPosition: a.MaxPosition,
 		velocity: a.MaxVelocity, acceleration: a.MaxAcceleration,
 	}
+	a.rule = SignalRule{MinQuality: domains.Quality(a.MinQuality), MaxLatency: a.MaxLatency}
 	switch a.DefaultMode {
 	case "velocity":
 		a.defaultMode = VelocityMode
@@ -80,32 +98,29 @@ func (a *Actuator) Init(*domains.Setup) error {
 		a.defaultMode = TorqueMode
 	}
 	a.order = Order{Action: Park, Mode: a.defaultMode}
-	a.lastTick = -1
 	return nil
 }
 
-// Cycle checks the command and tells the unit what it found.
+// Cycle checks the drive and the command, and tells the unit what it found.
 func (a *Actuator) Cycle(t domains.Tick) error {
 	if t.Rehearsal {
 		return nil
 	}
 	a.feedback = a.Drive.Feedback()
-	seen := Observation{Tick: t.Number, Time: t.Time, Idle: a.feedback.Off}
-	seen.Cause = a.checkSignals(t)
-	a.lastTick = t.Number
-	if a.feedback.Problem.Check != None {
-		// A fault left over from before this program started is for the user to reset, not a new failure.
-		seen.Cause, seen.Latch = a.feedback.Problem, a.seenHealthy
-	} else {
-		a.seenHealthy = a.MeasuredPosition.Valid()
-	}
+	seen := Observation{Tick: t.Number, Time: t.Time, Idle: a.feedback.Off, Escalated: a.stop.escalation.Check != None}
+	seen.Cause, seen.When = a.checkHealth(t)
+	a.senseSwitches(t)
 	if !a.engaged && !a.stop.active {
 		a.standStill(t)
 	}
-	if seen.Cause.Check == None {
-		a.wanted = a.command(t)
-		seen.Cause = a.checkValues(t, &seen)
+	switch {
+	case a.stop.active:
+		// The command counts for nothing now, so neither do its errors.
+		a.checkStop(&seen)
+	case seen.Cause.Check == None:
+		seen.Cause, seen.When = a.checkCommand(t, &seen), WhileEnabled
 	}
+	a.impaired = impairs(seen.Cause.Check)
 	seen.Running = a.enabled && a.feedback.Running && (a.engaged || a.agreedFor > a.Settle)
 	seen.StopTime = time.Duration(math.Abs(a.guard.velocity) / a.MaxAcceleration * float64(time.Second))
 	a.Member.Observe(seen)
@@ -128,6 +143,9 @@ func (a *Actuator) command(t domains.Tick) Order {
 	if t.Changing {
 		held, next := a.order, a.guard
 		held.Action = Follow
+		if a.homing.step != notHoming {
+			held.Mode = HomingMode
+		}
 		next.brake(a.MaxAcceleration*holdShare, t.Dt())
 		if held.Velocity = next.velocity; held.Mode == PositionMode {
 			held.Position = next.position
@@ -138,6 +156,13 @@ func (a *Actuator) command(t domains.Tick) Order {
 	if a.Mode.Connected() {
 		order.Mode = Mode(a.Mode.Get())
 	}
+	if order.Mode == HomingMode && !a.engaged {
+		order.Mode = a.defaultMode
+	}
+	if a.Guided.Get() && a.engaged && order.Mode != PositionMode {
+		order.Position = a.MeasuredPosition.Get()
+	}
+	order.Position += a.handOver(order, t.Dt())
 	return order
 }
 
@@ -171,6 +196,7 @@ func (a *Actuator) run(t domains.Tick, decision Decision) {
 	}
 	dt := t.Dt()
 	switch {
+	case a.homing.step != notHoming:
 	case a.wanted.Mode == VelocityMode:
 		a.guard.accept(a.MeasuredPosition.Get(), a.wanted.Velocity, dt)
 	case a.wanted.Mode == TorqueMode:
@@ -184,7 +210,7 @@ func (a *Actuator) run(t domains.Tick, decision Decision) {
 }
 
 func (a *Actuator) publish(t domains.Tick, decision Decision) {
-	a.InForce.Set(a.order.Position)
+	a.InForce.Set(a.order.Position - a.handover.offset)
 	if !a.enabled && !a.MeasuredPosition.Valid() {
 		a.InForce.Follow(a.MeasuredPosition.Event())
 	}
@@ -194,9 +220,14 @@ func (a *Actuator) publish(t domains.Tick, decision Decision) {
 	if !a.Position.Valid() {
 		a.PathLatency.Invalidate()
 	}
+	a.Homing.Set(a.homing.step == searching || a.feedback.Homing)
+	a.Homed.Set(a.feedback.Homed && a.homing.step != searching)
+	a.statistics.enter(a.StatisticsEpoch)
 	lag := 0.0
 	if a.engaged {
 		lag = a.order.Position - a.MeasuredPosition.Get()
+		a.statistics.add(math.Abs(lag), false)
 	}
 	a.TrackingError.Set(lag)
+	a.statistics.write(a.Statistics.Values())
 }

@@ -6,69 +6,72 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 )
 
-// checkSignals looks at everything about the inputs but their values. Measurements come first:
-// when they are bad, a bad command is only the consequence.
-func (a *Actuator) checkSignals(t domains.Tick) Cause {
-	if missed := t.Number - a.lastTick - 1; a.lastTick >= 0 && missed > a.MaxMissedTicks {
-		return Cause{Check: TotalOrder, Value: float64(missed), Limit: float64(a.MaxMissedTicks)}
+// checkCommand reads the command into wanted, and is the last check on it.
+func (a *Actuator) checkCommand(t domains.Tick, seen *Observation) Cause {
+	r := a.rule
+	cause := firstOf(checkInput(r, t, a.MinSwitch), checkInput(r, t, a.MaxSwitch))
+	if cause.Check == None && !t.Changing {
+		cause = firstOf(checkInput(r, t, a.Position), checkInput(r, t, a.Velocity), checkInput(r, t, a.Torque),
+			checkInput(r, t, a.Mode), checkInput(r, t, a.Guided))
 	}
-	cause := firstOf(checkSignal(a, t, a.MeasuredPosition), checkSignal(a, t, a.MeasuredVelocity))
-	if cause.Check != None || t.Changing {
+	if cause.Check != None {
 		return cause
 	}
-	return firstOf(checkSignal(a, t, a.Position), checkSignal(a, t, a.Velocity), checkSignal(a, t, a.Torque), checkSignal(a, t, a.Mode))
-}
-
-func checkSignal[T domains.Value](a *Actuator, t domains.Tick, in domains.In[T]) Cause {
-	if !in.Connected() {
-		return Cause{}
-	}
-	event := in.Event()
-	origin := event.Origin
-	if origin == 0 {
-		origin = in.Signal()
-	}
-	switch latency := t.Latency(event); {
-	case !event.Valid:
-		return Cause{Check: InvalidValue, Origin: origin}
-	case float64(event.Quality) < a.MinQuality:
-		return Cause{Check: Quality, Value: float64(event.Quality), Limit: a.MinQuality, Origin: origin}
-	case event.Tick != t.Number:
-		return Cause{Check: TotalOrder, Value: float64(t.Number - event.Tick), Origin: in.Signal()}
-	case latency > a.MaxLatency:
-		return Cause{Check: Latency, Value: latency.Seconds(), Limit: a.MaxLatency.Seconds(), Origin: origin}
-	}
-	return Cause{}
-}
-
-// checkValues is the last check on a command. Before the unit runs it finds out instead whether the
-// command agrees with where the joint stands.
-func (a *Actuator) checkValues(t domains.Tick, seen *Observation) Cause {
-	w := a.wanted
-	if sum := w.Position + w.Velocity + w.Torque; math.IsNaN(sum) || math.IsInf(sum, 0) {
-		return Cause{Check: InvalidValue, Origin: a.Position.Signal()}
-	}
-	if w.Mode < PositionMode || w.Mode > TorqueMode {
-		return Cause{Check: InvalidValue, Value: float64(w.Mode), Origin: a.Mode.Signal()}
-	}
-	if !a.enabled {
+	a.wanted = a.command(t)
+	switch w := a.wanted; {
+	case !finite(w.Position + w.Velocity + w.Torque):
+		return invalid(a.Position.Signal(), 0)
+	case w.Mode < PositionMode || w.Mode > HomingMode:
+		return invalid(a.Mode.Signal(), float64(w.Mode))
+	case !a.enabled:
 		a.agreedFor = 0
 		return Cause{}
+	case !a.engaged:
+		seen.Waiting = a.checkAgreement(t)
+	case w.Mode == HomingMode || a.homing.step == searching || a.feedback.Homing:
+		return a.home(t)
 	}
-	if !a.engaged {
-		period := t.Period.Seconds()
-		seen.Waiting = exceeds(StartMismatch, w.Position-a.guard.position, a.MaxAcceleration*period*period)
-		if a.agreedFor += t.Period; seen.Waiting.Check != None {
-			// The unit may be told to run in this very tick, on the strength of the tick before.
-			a.agreedFor, a.wanted.Position = 0, a.guard.position
-			w = a.wanted
-		}
+	a.homing = homing{}
+	return a.checkValues(t)
+}
+
+func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
+
+func invalid(signal domains.SignalID, value float64) Cause {
+	return Cause{Check: InvalidValue, Value: value, Signal: signal, Origin: signal}
+}
+
+// checkAgreement finds out whether the command is where the joint stands.
+func (a *Actuator) checkAgreement(t domains.Tick) Cause {
+	mismatch := exceeds(StartMismatch, a.wanted.Position-a.guard.position, a.agreement)
+	if a.agreedFor += t.Period; mismatch.Check != None {
+		// The unit may be told to run in this very tick, on the strength of the tick before.
+		a.agreedFor, a.wanted.Position, mismatch.Signal = 0, a.guard.position, a.Position.Signal()
+	}
+	return mismatch
+}
+
+func (a *Actuator) checkValues(t domains.Tick) Cause {
+	w, moves := a.wanted, a.Position.Signal()
+	if w.Mode == VelocityMode {
+		moves = a.Velocity.Signal()
+	} else if w.Mode == TorqueMode {
+		moves = a.Torque.Signal()
 	}
 	return firstOf(
-		a.checkMotion(w, t.Dt()),
-		exceeds(VelocityLimit, w.Velocity, a.MaxVelocity),
-		exceeds(TorqueLimit, w.Torque, a.MaxTorque),
+		a.checkSwitches(),
+		a.checkMotion(w, t.Dt()).on(moves),
+		exceeds(VelocityLimit, w.Velocity, a.MaxVelocity).on(a.Velocity.Signal()),
+		exceeds(TorqueLimit, w.Torque, a.MaxTorque).on(a.Torque.Signal()),
 		exceeds(TrackingError, w.Position-a.MeasuredPosition.Get(), a.MaxTrackingError))
+}
+
+// on names the input whose value is the cause.
+func (c Cause) on(signal domains.SignalID) Cause {
+	if c.Check != None {
+		c.Signal = signal
+	}
+	return c
 }
 
 func (a *Actuator) checkMotion(w Order, dt float64) Cause {
@@ -84,5 +87,5 @@ func (a *Actuator) checkMotion(w Order, dt float64) Cause {
 		// The drive has had no position target; the first may be no further than one tick can take the joint.
 		return firstOf(exceeds(VelocityLimit, (w.Position-measured)/dt, a.MaxVelocity), g.checkBraking(w.Position, 0, positionTolerance))
 	}
-	return g.checkCommanded(w.Position, (w.Position-g.position)/dt, dt, positionTolerance)
+	return g.checkCommanded(w.Position, (w.Position-g.position)/dt, dt, positionTolerance+a.agreement)
 }

@@ -13,6 +13,13 @@ type Feedback struct {
 	Running bool
 	// Off: it applies no torque, and has finished stopping or resetting.
 	Off bool
+	// Missing: its data did not arrive in this tick.
+	Missing bool
+	// Powered: the newest data shows it enabled.
+	Powered bool
+	// Homing: it has been told to home, and does not follow commands again yet. It counts as Running.
+	// Homed: its last search succeeded, and its position has been known ever since.
+	Homing, Homed bool
 	// Problem has the check DriveProblem when the drive has faulted or stopped by itself.
 	Problem Cause
 	// Hold is the position that the drive keeps when it is enabled and told nothing else.
@@ -27,6 +34,8 @@ const (
 	PositionMode Mode = iota
 	VelocityMode
 	TorqueMode
+	// HomingMode has the drive move the joint by its own homing method.
+	HomingMode
 )
 
 // Action is what a drive is told to do. Later actions are more severe.
@@ -47,4 +56,6 @@ type Order struct {
 	Action                     Action
 	Mode                       Mode
 	Position, Velocity, Torque float64
+	// Wait has an enabled drive keep the joint where it is, whatever the mode and the targets.
+	Wait bool
 }

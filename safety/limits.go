@@ -10,6 +10,9 @@ const (
 	positionTolerance = 1e-6
 	// retreatShare is the part of the velocity limit that is allowed outside the position limits.
 	retreatShare = 0.1
+	// handoverShare is the part of the velocity limit by which the first command after a change of
+	// mode may differ from the joint's own, noisy velocity.
+	handoverShare = 0.1
 )
 
 // guard is the last check before a drive. It remembers the command in force, so that a step shows
@@ -25,6 +28,11 @@ type guard struct {
 // rest starts afresh from a joint that stands at position.
 func (g *guard) rest(position, period float64) {
 	g.position, g.velocity, g.interval = position, 0, period
+	g.admit(position)
+}
+
+// admit makes room for a joint that is found at position.
+func (g *guard) admit(position float64) {
 	g.low, g.high = min(g.limits.minPosition, position), max(g.limits.maxPosition, position)
 }
 
@@ -52,9 +60,10 @@ func firstOf(causes ...Cause) Cause {
 
 // checkCommanded checks a velocity, and its change, for a joint that will be at position.
 func (g *guard) checkCommanded(position, velocity, dt, slack float64) Cause {
-	acceleration := 0.0
-	if g.interval > 0 {
-		acceleration = (velocity - g.velocity) / ((dt + g.interval) / 2)
+	change := velocity - g.velocity
+	acceleration := change / ((dt + g.interval) / 2)
+	if g.interval == 0 {
+		acceleration = math.Copysign(max(0, math.Abs(change)-handoverShare*g.limits.velocity), change) / dt
 	}
 	return firstOf(
 		g.checkSpeed(position, velocity, slack),
@@ -100,3 +109,12 @@ func (g *guard) brake(rate, dt float64) bool {
 	g.position += g.velocity * dt
 	return speed == 0
 }
+
+// approach is the highest speed for the next dt from which braking at rate still ends within distance.
+func approach(distance, rate, dt float64) float64 {
+	distance = max(0, distance)
+	// This form of the root keeps its precision for a tiny distance.
+	return 2 * rate * distance / (rate*dt + math.Sqrt(rate*dt*rate*dt+2*rate*distance))
+}
+
+func clamp(value, low, high float64) float64 { return max(low, min(value, high)) }

@@ -1,29 +1,44 @@
 package safety
 
-import (
-	"sync/atomic"
-	"time"
-)
+import "time"
 
 // Member is one actuator's or monitor's part in a unit. In each tick every member of a domain first
 // calls Observe, and only then does each call Decide; so all of them stop in the same frame.
 type Member struct {
+	index   int
 	section *section
 	shared  *memberWords
 	state   State
 	seen    Observation
+	report  uint64 // as last written
 }
+
+// When says in which states of its unit a cause is a failure. In the others it only keeps the unit
+// from being reset or started.
+type When uint8
+
+// The choices.
+const (
+	WhileEnabled When = iota // from an enable until a disable or a failure
+	WhilePowered             // and on until every member is off
+	Always
+)
 
 // Observation is what a member finds in one tick.
 type Observation struct {
 	Tick int64
 	Time time.Duration
-	// Cause is the check that fails now. It fails a running unit and keeps a stopped one from starting.
+	// Cause is the check that fails now.
 	Cause Cause
-	// Latch makes Cause fail the unit even when it is not running.
-	Latch bool
+	When  When
+	// Reaction overrides the one that the unit has for the check.
+	Reaction Reaction
+	// AllowsReset lets the unit be reset, though not started, while Cause is present.
+	AllowsReset bool
 	// Running and Idle are measured: the drive follows commands, or is off and still.
 	Running, Idle bool
+	// Escalated tells that the member has had to stop more harshly than it was told to.
+	Escalated bool
 	// Waiting explains a member that is enabled but not running, should the start time out.
 	Waiting Cause
 	// StopTime is how long the member would need to come to rest from here.
@@ -38,157 +53,83 @@ type Decision struct {
 	// UnitRunning tells that all members run. Before that, an enabled member must stand still.
 	UnitRunning bool
 	Resetting   bool
-	// Cause is the check that failed the unit.
-	Cause Check
+	// Reaction is zero unless the unit has failed. Until the reset it only gets more severe.
+	Reaction Reaction
 	// StopTime is the longest of the members in this domain; stopping in it keeps a robot on its path.
 	StopTime time.Duration
 }
 
 // Observe reports the result of a member's checks.
 func (m *Member) Observe(o Observation) {
-	m.seen = o
-	if o.Cause.Check != None && (m.state == Running || o.Latch) {
-		m.fail(o.Cause)
-	}
-}
-
-// fail publishes the cause before the failure, so that nobody sees a failure without a cause.
-func (m *Member) fail(cause Cause) {
-	if m.state != Failure {
-		cause.Tick, cause.Time = m.seen.Tick, m.seen.Time
-		m.shared.cause.store(cause)
-		m.state = Failure
-	}
-	m.section.unit.shared.phase.Or(failed)
+	m.seen, m.section.decided = o, false
 }
 
 // Decide returns what the member must do in this tick.
 func (m *Member) Decide() Decision {
 	s := m.section
-	if s.decidedAt != m.seen.Tick {
-		s.decide(m.seen.Tick, m.seen.Time)
+	if !s.decided {
+		s.decide(m.seen.Time)
 	}
 	decision := s.decision
 	decision.State = m.state
 	return decision
 }
 
-// escalate records that a stop did not slow the joint. That fails even a unit that was only being disabled.
-func (m *Member) escalate(cause Cause) {
-	m.shared.escalated.Store(1)
-	m.fail(cause)
+// fails reports whether what the member has seen is a failure in this phase.
+func (m *Member) fails(p phase) bool {
+	o := &m.seen
+	return o.Cause.Check != None && (m.state == Running || p.enabled() || o.When == Always || o.When == WhilePowered && m.section.powered)
+}
+
+func (m *Member) reaction() Reaction {
+	if m.seen.Reaction != 0 {
+		return min(m.seen.Reaction, ReactTorqueOff)
+	}
+	return m.section.unit.reactions[min(int(m.seen.Cause.Check), len(checkNames)-1)]
+}
+
+func (m *Member) cause() Cause {
+	cause := m.seen.Cause
+	if cause.Check != None {
+		cause.Tick, cause.Time = m.seen.Tick, m.seen.Time
+	}
+	return cause
+}
+
+// latch keeps the member's first cause of an epoch.
+func (m *Member) latch(p phase) {
+	if m.state != Failure {
+		m.state = Failure
+		m.shared.cause.store(m.cause())
+		m.shared.causeEpoch.store(p.get(epochField) + 1)
+	}
 }
 
 // follow moves the member to the state that the phase calls for, and answers it.
-func (m *Member) follow(phase uint64) {
+func (m *Member) follow(p phase) {
 	switch {
-	case phase&failed != 0:
-		if m.state != Failure {
-			m.state = Inhibited
-		}
-	case m.state == Failure || m.state == Inhibited:
-		m.state = Stopped
-		m.shared.cause.store(Cause{})
-		m.shared.escalated.Store(0)
-	case phase&started != 0:
+	case m.state == Failure:
+	case p&failed != 0:
+		m.state = Inhibited
+	case p&started != 0:
 		m.state = Running
 	default:
 		m.state = Stopped
 	}
-	report := phase<<reportPhaseLSB | uint64(m.state)
-	if m.seen.Running {
-		report |= reportRunning
-	}
-	if m.seen.Idle {
-		report |= reportIdle
-	}
-	blocker := m.seen.Cause
-	if blocker.Check == None {
-		report |= reportReady
-	}
-	blocker.Tick, blocker.Time = m.seen.Tick, m.seen.Time
-	m.shared.blocker.store(blocker)
-	if m.shared.report.Load() != report {
-		m.shared.report.Store(report)
+	o := &m.seen
+	ready := o.Cause.Check == None
+	report := uint64(p)<<reportPhaseLSB | flag(o.Running && m.state == Running, reportRunning) | flag(o.Idle, reportIdle) |
+		flag(ready || o.AllowsReset, reportClear) | flag(ready, reportReady) | flag(o.Escalated, reportEscalated)
+	m.shared.blocker.store(m.cause())
+	if m.report != report {
+		m.report = report
+		m.shared.report.store(report)
 	}
 }
 
-// section is the members of a unit that share a domain, and so a thread. It reads the unit once a
-// tick, so that a request from another thread reaches all of them in the same tick.
-type section struct {
-	unit      *Unit
-	members   []*Member
-	heartbeat *atomic.Uint64 // the time of the last tick
-	decidedAt int64
-	decision  Decision
-	startedAt time.Duration
-}
-
-func (s *section) decide(tick int64, now time.Duration) {
-	s.decidedAt = tick
-	s.heartbeat.Store(uint64(now))
-	phase := s.unit.shared.phase.Load()
-	running := false
-	if phase&(started|failed) == started {
-		running = s.supervise(phase, now)
-		phase = phase | s.unit.shared.phase.Load()&failed
+func flag(set bool, bit uint64) uint64 {
+	if set {
+		return bit
 	}
-	previous := s.decision
-	s.decision = Decision{Enabled: phase&started != 0, UnitRunning: running && phase&failed == 0, Resetting: phase&resetting != 0}
-	if phase&failed != 0 {
-		if s.decision.Cause = previous.Cause; previous.Cause == None {
-			s.decision.Cause = s.unit.firstCheck()
-		}
-	}
-	for _, m := range s.members {
-		m.follow(phase)
-		s.decision.StopTime = max(s.decision.StopTime, m.seen.StopTime)
-	}
-}
-
-// supervise watches an enabled unit, and reports whether all its members run.
-func (s *section) supervise(phase uint64, now time.Duration) bool {
-	spec := &s.unit.spec
-	if s.members[0].state != Running {
-		s.startedAt = now
-		for _, m := range s.members {
-			// The enable was granted on the tick before; what failed since must not be started.
-			if m.seen.Cause.Check != None {
-				m.fail(m.seen.Cause)
-			}
-		}
-		return false
-	}
-	for _, other := range s.unit.sections {
-		if silence := now - time.Duration(other.heartbeat.Load()); silence > spec.MaxSilence {
-			s.members[0].fail(Cause{Check: DomainStalled, Value: silence.Seconds(), Limit: spec.MaxSilence.Seconds()})
-			return false
-		}
-	}
-	if s.decision.UnitRunning || s.unit.allReport(phase, reportRunning) {
-		return true
-	}
-	if waited := now - s.startedAt; waited > spec.StartTimeout {
-		for _, m := range s.members {
-			switch {
-			case m.seen.Running:
-			case m.seen.Waiting.Check != None:
-				m.fail(m.seen.Waiting)
-			default:
-				m.fail(Cause{Check: StartTimeout, Value: waited.Seconds(), Limit: spec.StartTimeout.Seconds()})
-			}
-		}
-	}
-	return false
-}
-
-// firstCheck is Status's first cause, without allocating.
-func (u *Unit) firstCheck() Check {
-	first := u.shared.trip.load()
-	for i := range u.members {
-		if cause := u.members[i].shared.cause.load(); cause.Check != None && (first.Check == None || cause.Time < first.Time) {
-			first = cause
-		}
-	}
-	return first.Check
+	return 0
 }

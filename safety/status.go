@@ -1,5 +1,7 @@
 package safety
 
+import "time"
+
 // UnitStatus is a unit as seen from outside the cycle.
 type UnitStatus struct {
 	// State is Failure, Running once all members are measured to run, or else Stopped.
@@ -9,8 +11,13 @@ type UnitStatus struct {
 	// Idle tells that every member has seen the last request and is switched off.
 	Idle bool
 	// Cause is the first cause of the failure, and First the member that found it, or -1 for a Trip.
-	Cause   Cause
-	First   int
+	// Neither changes before the reset.
+	Cause Cause
+	First int
+	// Reaction is the most severe that any cause of the failure has called for.
+	Reaction Reaction
+	// Resets counts completed resets, and so tells one failure from the next. It wraps round.
+	Resets  int
 	Members []MemberStatus
 }
 
@@ -21,53 +28,87 @@ type MemberStatus struct {
 	// Current tells that the member has seen the unit's last request or failure.
 	Current bool
 	Idle    bool
-	// Escalated tells that a controlled stop did not slow the joint, and its torque was cut.
+	// Escalated tells that the member's stop did not slow it, and was made harsher.
 	Escalated bool
 	Cause     Cause // why it is in Failure
 	Blocker   Cause // why it could not start now
 }
 
-// Status reads the unit. It is safe from any goroutine.
+// Status reads the unit.
 func (u *Unit) Status() UnitStatus {
-	phase := u.shared.phase.Load()
-	status := UnitStatus{Enabled: phase&(started|failed) == started, Idle: true, First: -1, Members: make([]MemberStatus, len(u.members))}
+	for {
+		// A cause is rewritten only after a reset, so those read between two resets are whole.
+		p := u.phase()
+		if status := u.statusIn(p); p&failed == 0 || u.phase().get(epochField) == p.get(epochField) {
+			return status
+		}
+	}
+}
+
+func (u *Unit) statusIn(p phase) UnitStatus {
+	status := UnitStatus{
+		Enabled: p.enabled(), Idle: true, First: -1, Reaction: p.reaction(), Resets: int(p.get(epochField)),
+		Members: make([]MemberStatus, len(u.members)),
+	}
 	allRunning := true
 	for i := range u.members {
-		member := u.members[i].status(phase)
+		member := u.members[i].status(p)
 		status.Members[i] = member
 		status.Idle = status.Idle && member.Idle && member.Current
 		allRunning = allRunning && member.State == Running
 	}
-	switch {
-	case phase&failed != 0:
-		status.State, status.Cause = Failure, u.shared.trip.load()
-		for i, member := range status.Members {
-			if member.State == Failure && (status.Cause.Check == None || member.Cause.Time < status.Cause.Time) {
-				status.First, status.Cause = i, member.Cause
-			}
-		}
+	switch first := p.get(firstField); {
+	case p&failed != 0 && first >= uint64(len(u.members)):
+		status.State = Failure
+		status.Cause = Cause{Check: Tripped, Time: time.Duration(u.shared.tripTime.Load()), Code: first - maxMembers}
+	case p&failed != 0:
+		status.State, status.First, status.Cause = Failure, int(first), status.Members[first].Cause
 	case allRunning:
 		status.State = Running
 	}
 	return status
 }
 
-func (m *Member) status(phase uint64) MemberStatus {
-	report := m.shared.report.Load()
+func (m *Member) status(p phase) MemberStatus {
+	report := m.shared.report.load()
 	status := MemberStatus{
-		Current:   report>>reportPhaseLSB == phase,
+		Current:   phase(report>>reportPhaseLSB) == p,
 		Idle:      report&reportIdle != 0,
-		Escalated: m.shared.escalated.Load() != 0,
+		Escalated: report&reportEscalated != 0,
 		Blocker:   m.shared.blocker.load(),
 	}
 	switch {
-	case phase&failed != 0:
+	case p&failed != 0 && m.shared.causeEpoch.load() == p.get(epochField)+1:
+		status.State, status.Cause = Failure, m.shared.cause.load()
+	case p&failed != 0:
 		status.State = Inhibited
-		if status.Cause = m.shared.cause.load(); status.Cause.Check != None {
-			status.State = Failure
-		}
 	case report&reportRunning != 0:
 		status.State = Running
 	}
 	return status
+}
+
+// Summary is what one unit, or one host's part of a unit, needs to know of another.
+type Summary struct {
+	// Running leaves out the members that are mirrors, or two parts would wait for each other.
+	Enabled, Running, Idle, Resetting bool
+	// Failure is the check of the first cause, or None.
+	Failure Check
+}
+
+// Summary reads the unit without allocating or waiting, so the cycle may call it.
+func (u *Unit) Summary() Summary {
+	p := u.phase()
+	summary := Summary{Enabled: p.enabled(), Running: p.enabled(), Idle: u.allReport(p, reportIdle), Resetting: p&resetting != 0}
+	for i := range u.members {
+		if !u.spec.Members[i].Mirror && u.members[i].shared.report.load()&reportRunning == 0 {
+			summary.Running = false
+		}
+	}
+	if first := p.get(firstField); p&failed != 0 {
+		if summary.Failure = Tripped; first < uint64(len(u.members)) {
+			summary.Failure = Check(u.members[first].shared.cause[0].Load())
+		}
+	}
+	return summary
 }

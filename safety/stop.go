@@ -11,20 +11,26 @@ const (
 	// holdShare is the part of the acceleration limit that a hold brakes with: just inside the last check.
 	holdShare = 0.999
 	// A controlled stop must, after stopGrace, slow the joint by at least stopShare of the expected rate.
-	stopGrace = 100 * time.Millisecond
-	stopShare = 0.25
+	// It has failed when the joint is faster than that for stopDebounce.
+	stopGrace    = 100 * time.Millisecond
+	stopShare    = 0.25
+	stopDebounce = 10 * time.Millisecond
 	// stillShare is the part of the velocity limit below which a joint counts as standing.
 	stillShare = 0.05
 )
 
-// stop is a stop in progress.
+// stop is a stop in progress, or the last one.
 type stop struct {
-	active    bool
-	action    Action // it only ever gets more severe
-	began     time.Duration
-	lasts     time.Duration // of the ramp; the same for all members, so that they park together
-	rate      float64
-	fromSpeed float64
+	active bool
+	action Action        // it only ever gets more severe
+	ends   time.Duration // of the ramp; the same for all members, so that they park together
+	rate   float64
+	// The joint must slow down from fromSpeed, which it had at since.
+	since      time.Duration
+	fromSpeed  float64
+	tooFast    debouncer
+	escalation Cause
+	reported   bool
 }
 
 // halt takes a joint that is not, or no longer, in Running toward standing still and off.
@@ -32,64 +38,86 @@ func (a *Actuator) halt(t domains.Tick, decision Decision) {
 	if a.enabled {
 		a.beginStop(t, decision)
 	}
-	a.enabled, a.engaged = false, false
+	a.enabled, a.engaged, a.homing, a.handover = false, false, homing{}, handover{}
 	if a.stop.active {
 		a.continueStop(t, decision)
 	}
-	switch {
-	case a.stop.active:
+	if a.stop.active {
 		a.order.Action = a.stop.action
-	case decision.Resetting:
-		a.order = Order{Action: ClearFault, Mode: a.order.Mode, Position: a.order.Position}
-	default:
-		a.order = Order{Action: Park, Mode: a.order.Mode, Position: a.order.Position}
+		return
+	}
+	a.order = Order{Action: Park, Mode: a.defaultMode, Position: a.order.Position}
+	if decision.Resetting {
+		a.order.Action = ClearFault
+	}
+	if decision.State == Stopped {
+		a.stop = stop{}
 	}
 }
 
 func (a *Actuator) beginStop(t domains.Tick, decision Decision) {
 	a.stop = stop{
-		active: true, action: Follow, began: t.Time, lasts: decision.StopTime,
-		rate:      a.guard.brakingRate(decision.StopTime.Seconds()),
-		fromSpeed: max(math.Abs(a.guard.velocity), math.Abs(a.MeasuredVelocity.Get())),
+		active: true, action: Follow, ends: t.Time + decision.StopTime,
+		rate:  a.guard.brakingRate(decision.StopTime.Seconds()),
+		since: t.Time, fromSpeed: max(math.Abs(a.guard.velocity), math.Abs(a.MeasuredVelocity.Get())),
 	}
-	if !a.engaged {
+	switch {
+	case !a.engaged:
 		a.stop.action = Park
+	case a.order.Mode == HomingMode:
+		a.stop.action = QuickStop
 	}
 }
 
 func (a *Actuator) continueStop(t domains.Tick, decision Decision) {
 	s := &a.stop
-	unitFailed := decision.State != Stopped
-	if unitFailed {
-		s.action = max(s.action, a.reaction())
+	switch decision.Reaction {
+	case ReactTorqueOff:
+		s.action = TorqueOff
+	case ReactQuickStop:
+		s.action = max(s.action, QuickStop)
 	}
 	if s.action == Follow {
-		s.action = a.ramp(t, unitFailed && decision.Enabled && a.Reaction == "hold")
+		s.action = a.ramp(t, decision.Reaction == ReactHold && decision.Enabled)
 	}
-	if s.action != TorqueOff && !a.feedback.Off && a.failsToSlow(t) {
-		s.action = TorqueOff
-		a.Member.escalate(Cause{Check: StopFailed, Value: a.MeasuredVelocity.Get()})
+	if s.action != TorqueOff && !a.feedback.Off && s.tooFast.lasts(a.failsToSlow(t), t.Time, stopDebounce) {
+		a.escalate(t)
 	}
 	if s.action != Follow && a.feedback.Off {
 		s.active = false
 	}
 }
 
-func (a *Actuator) reaction() Action {
-	switch a.Reaction {
-	case "torque_off":
-		return TorqueOff
-	case "quick_stop":
-		return QuickStop
+// escalate goes from a ramp to the drive's own stop, and from that to cutting the torque.
+func (a *Actuator) escalate(t domains.Tick) {
+	s, velocity := &a.stop, a.MeasuredVelocity.Get()
+	if s.action < QuickStop {
+		s.action = QuickStop
+	} else {
+		s.action = TorqueOff
 	}
-	return Follow
+	s.since, s.fromSpeed, s.tooFast = t.Time, math.Abs(velocity), debouncer{}
+	s.escalation, s.reported = Cause{Check: StopFailed, Value: velocity, Code: uint64(s.action)}, false
+}
+
+// checkStop adds what goes wrong during a stop. That fails even a unit that was only being disabled.
+func (a *Actuator) checkStop(seen *Observation) {
+	s := &a.stop
+	switch {
+	case seen.Cause.Check != None:
+	case s.escalation.Check != None && !s.reported:
+		// Once a joint has left the path, the others have no reason to keep to it.
+		seen.Cause, seen.When, seen.Reaction, s.reported = s.escalation, Always, ReactQuickStop, true
+	case s.action == Follow:
+		seen.Cause, seen.When = exceeds(TrackingError, a.order.Position-a.MeasuredPosition.Get(), a.MaxTrackingError), Always
+	}
 }
 
 // ramp brakes the command in force, and returns what the drive is to do.
 func (a *Actuator) ramp(t domains.Tick, hold bool) Action {
 	moving := a.stop.fromSpeed > stillShare*a.MaxVelocity
 	switch {
-	case !a.feedback.Running || !a.MeasuredPosition.Valid():
+	case a.impaired || !a.feedback.Running || !a.MeasuredPosition.Valid():
 		return QuickStop
 	case a.order.Mode == TorqueMode && moving:
 		// A torque says nothing about slowing down; the drive's own loop must do it.
@@ -97,17 +125,16 @@ func (a *Actuator) ramp(t domains.Tick, hold bool) Action {
 	case a.order.Mode == TorqueMode:
 		return Park
 	}
-	// A tick that was skipped must not become a step.
-	atRest := a.guard.brake(a.stop.rate, t.Period.Seconds())
+	atRest := a.guard.brake(a.stop.rate, t.Dt())
 	a.order.Position, a.order.Velocity = a.guard.position, a.guard.velocity
-	if atRest && t.Time-a.stop.began >= a.stop.lasts && !hold {
+	if atRest && t.Time >= a.stop.ends && !hold {
 		return Park
 	}
 	return Follow
 }
 
 func (a *Actuator) failsToSlow(t domains.Tick) bool {
-	braking := t.Time - a.stop.began - stopGrace
+	braking := t.Time - a.stop.since - stopGrace
 	if braking <= 0 || !a.MeasuredVelocity.Valid() {
 		return false
 	}

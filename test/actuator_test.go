@@ -154,7 +154,7 @@ func TestBusAndTimingFaultsReachTheActuatorsOnlyBeyondTheirTolerance(t *testing.
 		"frames lost":        {frames(sim.FrameFault{DropBefore: true}), 2, 3, "arm.j1.position is invalid", "frame"},
 		"working counter":    {frames(sim.FrameFault{Mangle: unanswered}), 2, 3, "arm.j1.position is invalid", "working counter"},
 		"ticks skipped":      {stall("servo"), 2, 3, "skipped 3 ticks", "max_missed_ticks"},
-		"trajectory stalled": {stall("trajectory"), 9, 80, "joint j", ""},
+		"trajectory stalled": {stall("trajectory"), 9, 80, "trajectory", "goals"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withMovingArm(t, strictArm(t), func(r *rig.Rig, _ *rig.Call) {
@@ -176,8 +176,7 @@ func TestBusAndTimingFaultsReachTheActuatorsOnlyBeyondTheirTolerance(t *testing.
 
 func TestAJointThatFallsBehindStopsTheUnit(t *testing.T) {
 	withMovingArm(t, strictArm(t), func(r *rig.Rig, move *rig.Call) {
-		const sixDegrees = 131072 * 100 * 6 / 360
-		r.Simulation.Bus.Axis(5).JumpEncoder(sixDegrees)
+		r.Simulation.Bus.Axis(5).SetLoad(4)
 		mustRefuse(t, move.Wait(), "joint j6", "from its setpoint")
 	})
 }

@@ -101,6 +101,95 @@ func (*FaultResponse) Descriptor() ([]byte, []int) {
 	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{1}
 }
 
+type SetInputRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Signal string                 `protobuf:"bytes,1,opt,name=signal,proto3" json:"signal,omitempty"`
+	// 1 is true.
+	Value         float64 `protobuf:"fixed64,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetInputRequest) Reset() {
+	*x = SetInputRequest{}
+	mi := &file_sinew_v1_simulation_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetInputRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetInputRequest) ProtoMessage() {}
+
+func (x *SetInputRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_simulation_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetInputRequest.ProtoReflect.Descriptor instead.
+func (*SetInputRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *SetInputRequest) GetSignal() string {
+	if x != nil {
+		return x.Signal
+	}
+	return ""
+}
+
+func (x *SetInputRequest) GetValue() float64 {
+	if x != nil {
+		return x.Value
+	}
+	return 0
+}
+
+type SetInputResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetInputResponse) Reset() {
+	*x = SetInputResponse{}
+	mi := &file_sinew_v1_simulation_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetInputResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetInputResponse) ProtoMessage() {}
+
+func (x *SetInputResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_simulation_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetInputResponse.ProtoReflect.Descriptor instead.
+func (*SetInputResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{3}
+}
+
 var File_sinew_v1_simulation_proto protoreflect.FileDescriptor
 
 const file_sinew_v1_simulation_proto_rawDesc = "" +
@@ -108,9 +197,14 @@ const file_sinew_v1_simulation_proto_rawDesc = "" +
 	"\x19sinew/v1/simulation.proto\x12\bsinew.v1\"$\n" +
 	"\fFaultRequest\x12\x14\n" +
 	"\x05joint\x18\x01 \x01(\tR\x05joint\"\x0f\n" +
-	"\rFaultResponse2M\n" +
+	"\rFaultResponse\"?\n" +
+	"\x0fSetInputRequest\x12\x16\n" +
+	"\x06signal\x18\x01 \x01(\tR\x06signal\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value\"\x12\n" +
+	"\x10SetInputResponse2\x90\x01\n" +
 	"\x11SimulationService\x128\n" +
-	"\x05Fault\x12\x16.sinew.v1.FaultRequest\x1a\x17.sinew.v1.FaultResponseB'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"
+	"\x05Fault\x12\x16.sinew.v1.FaultRequest\x1a\x17.sinew.v1.FaultResponse\x12A\n" +
+	"\bSetInput\x12\x19.sinew.v1.SetInputRequest\x1a\x1a.sinew.v1.SetInputResponseB'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"
 
 var (
 	file_sinew_v1_simulation_proto_rawDescOnce sync.Once
@@ -124,16 +218,20 @@ func file_sinew_v1_simulation_proto_rawDescGZIP() []byte {
 	return file_sinew_v1_simulation_proto_rawDescData
 }
 
-var file_sinew_v1_simulation_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_sinew_v1_simulation_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_sinew_v1_simulation_proto_goTypes = []any{
-	(*FaultRequest)(nil),  // 0: sinew.v1.FaultRequest
-	(*FaultResponse)(nil), // 1: sinew.v1.FaultResponse
+	(*FaultRequest)(nil),     // 0: sinew.v1.FaultRequest
+	(*FaultResponse)(nil),    // 1: sinew.v1.FaultResponse
+	(*SetInputRequest)(nil),  // 2: sinew.v1.SetInputRequest
+	(*SetInputResponse)(nil), // 3: sinew.v1.SetInputResponse
 }
 var file_sinew_v1_simulation_proto_depIdxs = []int32{
 	0, // 0: sinew.v1.SimulationService.Fault:input_type -> sinew.v1.FaultRequest
-	1, // 1: sinew.v1.SimulationService.Fault:output_type -> sinew.v1.FaultResponse
-	1, // [1:2] is the sub-list for method output_type
-	0, // [0:1] is the sub-list for method input_type
+	2, // 1: sinew.v1.SimulationService.SetInput:input_type -> sinew.v1.SetInputRequest
+	1, // 2: sinew.v1.SimulationService.Fault:output_type -> sinew.v1.FaultResponse
+	3, // 3: sinew.v1.SimulationService.SetInput:output_type -> sinew.v1.SetInputResponse
+	2, // [2:4] is the sub-list for method output_type
+	0, // [0:2] is the sub-list for method input_type
 	0, // [0:0] is the sub-list for extension type_name
 	0, // [0:0] is the sub-list for extension extendee
 	0, // [0:0] is the sub-list for field type_name
@@ -150,7 +248,7 @@ func file_sinew_v1_simulation_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sinew_v1_simulation_proto_rawDesc), len(file_sinew_v1_simulation_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

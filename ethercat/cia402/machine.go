@@ -89,6 +89,7 @@ type machine struct {
 	errorCode            coe.ErrorCode
 	missing, brakeMissed int64 // ticks in a row
 	wasAway              bool
+	braked               int64 // ticks seen since the brake was applied
 
 	phase   phase
 	ticks   int64 // in this phase
@@ -154,6 +155,10 @@ func (m *machine) observe(in inputs) Feedback {
 	m.measure(in)
 	if f.Fresh {
 		m.seen++
+		m.braked++
+	}
+	if m.out.released {
+		m.braked = 0
 	}
 	m.supervise(in)
 	if f.Fresh {
@@ -164,7 +169,7 @@ func (m *machine) observe(in inputs) Feedback {
 	f.Running = m.phase == running
 	f.Homing = m.phase == searching
 	f.Stopped = (m.phase <= resetting || m.phase == quickStopping) && !f.State.powered() && f.State != FaultReaction ||
-		m.phase == quickStopping && f.State == QuickStopActive && m.atRest()
+		m.phase == quickStopping && f.State == QuickStopActive && m.atRest() && (m.config.Brake.Output == nil || m.braked > m.limit.engage)
 	// The code may come some ticks after the fault bit.
 	if m.problem.Code == DriveFault && m.problem.ErrorCode == 0 {
 		m.problem.ErrorCode = m.errorCode

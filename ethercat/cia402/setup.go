@@ -34,7 +34,7 @@ type setup struct {
 }
 
 func (s setup) run() error {
-	for _, step := range []func() error{s.checkModes, s.setMode, s.setPeriod, s.openLimits, s.fillOutputs, s.setParameters, s.checkRatedTorque, s.unmaskBrake} {
+	for _, step := range []func() error{s.checkModes, s.setMode, s.setPeriod, s.openLimits, s.fillOutputs, s.setParameters, s.checkRatedTorque, s.unmaskBrake, s.holdAfterQuickStop} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -296,5 +296,26 @@ func (s setup) unmaskBrake() error {
 	if err := s.set(objDigitalOutputs, 2, 4, mask|1<<b.Bit); err != nil {
 		return fmt.Errorf("the drive refuses to hand over the brake output: %w", err)
 	}
+	return nil
+}
+
+// holdAfterQuickStop has the drive keep its torque at the end of a quick stop. A drive that does not
+// work the brake would otherwise let go before the brake has closed.
+func (s setup) holdAfterQuickStop() error {
+	const objQuickStopOption, toHolding = 0x605A, 4
+	if s.config.Brake.Output == nil {
+		return nil
+	}
+	// Options 1 to 4 brake and switch off; 5 to 8 brake in the same ways and hold.
+	option, ok, err := s.read(objQuickStopOption, 0)
+	if err != nil || ok && option > toHolding {
+		return err
+	}
+	if ok && option != 0 {
+		if err = s.write(objQuickStopOption, 0, 2, option+toHolding); !coe.IsAbort(err) {
+			return err
+		}
+	}
+	s.warn("the drive does not hold after a quick stop (0x%04X), so the axis may sag until its brake has closed", s.index(objQuickStopOption))
 	return nil
 }

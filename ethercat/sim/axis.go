@@ -210,3 +210,6 @@ func (a *Axis) SetLoad(torque float64) {
 	defer a.slave.bus.lock().Unlock()
 	a.config.Load = torque
 }
+
+// Shaft returns a func that gives the shaft's true position. It is only for use inside a func given to [Slave.Feed].
+func (a *Axis) Shaft() func() float64 { return func() float64 { return a.motion.Position } }

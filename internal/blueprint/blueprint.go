@@ -15,12 +15,13 @@ import (
 
 // Blueprint is a checked system, before anything runs.
 type Blueprint struct {
-	Config  *config.Config
-	Bus     ethercat.Config // slaves are in the order of Config.Slaves
-	Entries []Entry
-	Robots  []*Robot
-	Units   []*Unit
-	Net     domains.Spec
+	Config   *config.Config
+	Bus      ethercat.Config // slaves are in the order of Config.Slaves
+	Entries  []Entry
+	Robots   []*Robot
+	Monitors []*Monitor
+	Units    []*Unit
+	Net      domains.Spec
 	// BusSignals tells for each signal that comes straight from the bus which slave it is from.
 	BusSignals map[string]BusSignal
 	Warnings   []string
@@ -54,10 +55,12 @@ func New(cfg *config.Config) (*Blueprint, error) {
 	for i := range cfg.Robots {
 		b.addRobot(&cfg.Robots[i], &problems)
 	}
+	b.addSafety(&problems)
 	b.checkUnits(&problems)
 	if len(problems) == 0 {
 		b.checkBus(&problems)
 		b.assemble(&problems)
+		b.addMonitors(&problems)
 		b.checkNet(&problems)
 	}
 	if err := problems.Err(); err != nil {

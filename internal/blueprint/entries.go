@@ -22,6 +22,8 @@ type Entry struct {
 	ethercat.Entry
 	hardware.Scaling
 	Mask uint64
+	// Resting is a value of an input at which no monitor trips, if one watches it.
+	Resting *float64
 }
 
 func (b *Blueprint) addEntries(slave int, problems *tomlfile.Problems) {
@@ -124,7 +126,7 @@ func (b *Blueprint) addOutput(e Entry, output config.SlaveOutput, problems *toml
 		return
 	}
 	block := b.entryBlock(e, "bus_output", false, output.Integer, output.Place)
-	block.Ports = map[string]any{"in": output.Signal}
+	block.Ports, block.Params = map[string]any{"in": output.Signal}, b.freshness(output.MaxLatency)
 	if output.Unit != "" {
 		label := fmt.Sprintf("output %s (slave %d)", e.Name, b.Bus.Slaves[e.Slave].Position)
 		block.Resources["member"] = b.join(b.unit(output.Unit), e.Name, b.BusDomain(), Member{Label: label})

@@ -37,11 +37,11 @@ func (b *Blueprint) addMotion(r *Robot) {
 	})
 	b.Net.Transitions = append(b.Net.Transitions, feedback, domains.TransitionSpec{
 		Name: r.Signal("interpolator"), Kind: domains.Cubic, From: trajectory, To: b.BusDomain(), Pos: at,
-		// Keeping the position would be a dead stop, which the actuators refuse.
-		Extrapolate: true, Tolerance: max(time.Duration(r.Config.MaxMissedGoals)*r.Period, time.Nanosecond),
+		// Late goals are judged by the robot's timing block, which must be the first to act.
+		Extrapolate: true, Tolerance: time.Duration(r.MaxMissedGoals()+1) * r.Period,
 		Signals: []domains.Crossing{{
 			From: r.Signal("goal.position"), FromVelocity: r.Signal("goal.velocity"),
-			To: r.Signal("setpoint.position"), ToVelocity: r.Signal("setpoint.velocity"), ToAcceleration: r.Signal("setpoint.acceleration"),
+			To: r.Signal("interpolated.position"), ToVelocity: r.Signal("interpolated.velocity"), ToAcceleration: r.Signal("interpolated.acceleration"),
 		}},
 	})
 }

@@ -11,7 +11,7 @@ import (
 //	bus domain                                               trajectory domain
 //	arm.J.sensor -> arm.measured.* ----- arm.feedback -----> arm.motion
 //	      |                                                      |
-//	arm.J.actuator <- arm.setpoint.* <- arm.interpolator <- arm.goal.*
+//	arm.J.actuator <- arm.setpoint.* <- arm.goal_keeper <- arm.interpolator <- arm.goal.*
 //	      '-> arm.in_force, arm.running -> arm.feedback
 func (b *Blueprint) addRobotNet(r *Robot) {
 	for i, j := range r.Joints {
@@ -24,6 +24,7 @@ func (b *Blueprint) addRobotNet(r *Robot) {
 	b.gather(r, "pack", "in_force", "in_force", nil)
 	b.gather(r, "logic", "running", "unit_running", map[string]any{"op": "and"})
 	b.addMotion(r)
+	b.addGoalKeeper(r)
 }
 
 func (b *Blueprint) addSensor(j *Joint) {
@@ -60,7 +61,7 @@ func (b *Blueprint) addActuator(j *Joint, index int) {
 		"position": element(r.Signal("setpoint.position"), index), "velocity": element(r.Signal("setpoint.velocity"), index),
 		"measured_position": j.Signal("position"), "measured_velocity": j.Signal("velocity"),
 	}
-	for _, output := range []string{"in_force", "unit_running", "state", "latency", "tracking_error"} {
+	for _, output := range []string{"in_force", "unit_running", "state", "latency", "tracking_error", "homing", "homed"} {
 		ports[output] = j.Signal(output)
 	}
 	j.Member = len(j.Unit.Members)
@@ -69,7 +70,7 @@ func (b *Blueprint) addActuator(j *Joint, index int) {
 		Name: name, Type: "actuator", Domain: b.BusDomain(), Fixed: true, Pos: pos(j.Config.Place), Ports: ports,
 		Resources: map[string]string{"drive": j.Signal("drive"), "member": member},
 		Params: map[string]any{
-			"mode": j.Config.Mode, "reaction": j.Unit.Config.Reaction,
+			"mode": j.Config.Mode, "max_encoder_jump": j.Config.MaxEncoderJump.Value,
 			"min_position": j.Limits.MinPosition, "max_position": j.Limits.MaxPosition,
 			"max_velocity": j.Limits.Velocity * LimitMargin, "max_acceleration": j.Limits.Acceleration * LimitMargin,
 			"max_torque": j.Limits.Torque, "max_tracking_error": j.Limits.TrackingError,

@@ -16,7 +16,9 @@ type Unit struct {
 	Config  *config.Unit
 	Spec    safety.UnitSpec
 	Members []Member
-	index   int
+	// Resource is the name under which blocks get the safety.Unit.
+	Resource string
+	index    int
 }
 
 // Member is one member of a unit.
@@ -27,12 +29,16 @@ type Member struct {
 	Resource string
 	// Joint is nil for a member that is no joint.
 	Joint *Joint
+	// At most one of these says what else it is: a monitor, a link to another unit, or a watch over a robot.
+	Monitor *Monitor
+	Linked  *Unit
+	Robot   *Robot
 }
 
 func (b *Blueprint) addUnits() {
 	for i := range b.Config.Units {
 		u := &b.Config.Units[i]
-		b.Units = append(b.Units, &Unit{Config: u, index: i, Spec: safety.UnitSpec{
+		b.Units = append(b.Units, &Unit{Config: u, index: i, Resource: b.resource(string(u.Name) + ".unit"), Spec: safety.UnitSpec{
 			Name: string(u.Name), StartTimeout: u.StartTimeout, MaxSilence: u.MaxSilence,
 		}})
 	}
@@ -51,7 +57,7 @@ func (b *Blueprint) unit(name config.Name) *Unit {
 func (b *Blueprint) join(u *Unit, block, domain string, member Member) string {
 	member.Resource = b.resource(block + ".member")
 	u.Members = append(u.Members, member)
-	u.Spec.Members = append(u.Spec.Members, safety.MemberSpec{Name: block, Domain: domain})
+	u.Spec.Members = append(u.Spec.Members, safety.MemberSpec{Name: block, Domain: domain, Period: b.period(config.Name(domain))})
 	return member.Resource
 }
 
@@ -74,6 +80,7 @@ func (u *Unit) Open(memory *cyclic.Memory) (*safety.Unit, error) {
 
 // The codes with which a unit is tripped from outside the cycle.
 const (
-	TripServerLost uint64 = iota + 1
+	TripServerLost uint8 = iota + 1
 	TripCoreStalled
+	TripHostWatchdog
 )

@@ -106,10 +106,11 @@ type SlaveInput struct {
 type SlaveOutput struct {
 	tomlfile.Place
 	Scaled
-	Signal    string         `toml:"signal" doc:"The signal to follow. Without it, the output always has its safe value."`
-	Integer   bool           `toml:"integer" doc:"The signal is an integer, sent as it is."`
-	SafeValue *tomlfile.Node `toml:"safe_value" doc:"Sent while the signal is invalid or out of range, or the unit does not run. Default: a raw 0."`
-	Unit      Name           `toml:"unit" doc:"Makes the output an actuator of this unit: it follows only while the unit runs, and a bad signal stops the unit."`
+	Signal     string         `toml:"signal" doc:"The signal to follow. Without it, the output always has its safe value."`
+	Integer    bool           `toml:"integer" doc:"The signal is an integer, sent as it is."`
+	SafeValue  *tomlfile.Node `toml:"safe_value" doc:"Sent while the signal is invalid or out of range, or the unit does not run. Default: a raw 0."`
+	Unit       Name           `toml:"unit" doc:"Makes the output an actuator of this unit: it follows only while the unit runs, and a bad signal stops the unit."`
+	MaxLatency time.Duration  `toml:"max_latency" above:"0" doc:"How old the sample behind the signal may be. The default is that of a [[monitor]]."`
 }
 
 // SlaveSim is a [slave.sim] table.

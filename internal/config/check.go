@@ -24,6 +24,7 @@ func (c *Config) check(problems *tomlfile.Problems) {
 		c.checkBus(problems)
 	}
 	c.checkAPI(problems)
+	c.checkSafety(problems)
 	axes := map[[2]int]Name{}
 	for r := range c.Robots {
 		c.checkRobot(problems, &c.Robots[r], axes)

@@ -26,6 +26,7 @@ type Config struct {
 	Net
 	API   API    `toml:"api" doc:"How clients reach the daemon."`
 	Feeds []Feed `toml:"feed" doc:"A signal whose values a client feeds in."`
+	Safety
 
 	// Text is the file as it was read.
 	Text []byte
@@ -52,10 +53,11 @@ type Domain struct {
 type Unit struct {
 	tomlfile.Place
 	Name         Name          `toml:"name" required:"yes" doc:"What the unit is called."`
-	Reaction     string        `toml:"reaction" default:"quick_stop" oneof:"quick_stop torque_off ramp hold" doc:"How the drives stop on a failure."`
+	Reaction     string        `toml:"reaction" default:"quick_stop" oneof:"quick_stop torque_off ramp hold" doc:"How the drives stop on a failure: on their own ramps; by cutting the torque; along the path; or along the path and then holding."`
 	StartTimeout time.Duration `toml:"start_timeout" default:"10s" above:"0" doc:"How long all members may take to run after an enable."`
 	ResetTimeout time.Duration `toml:"reset_timeout" default:"3s" above:"0" doc:"How long a reset waits for the cause to go."`
 	MaxSilence   time.Duration `toml:"max_silence" default:"100ms" above:"0" doc:"How long one of the unit's domains may stand still before the others stop."`
+	UnitSafety
 }
 
 // Load reads and checks a file. Mistakes in it come back together, as a tomlfile.Problems.

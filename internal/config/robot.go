@@ -20,6 +20,7 @@ type Robot struct {
 	MaxMissedGoals int           `toml:"max_missed_goals" default:"1" min:"0" max:"100000" doc:"How many goals in a row the trajectory domain may be late with."`
 	SettleTimeout  time.Duration `toml:"settle_timeout" default:"2s" above:"0" doc:"How long the joints may take to arrive after their setpoints have."`
 	QueueDepth     int           `toml:"queue_depth" default:"32" min:"1" max:"1024" doc:"How many motions the robot, or one of its parts, holds, the running one included."`
+	Tolerances
 
 	Command Command `toml:"command" doc:"What feeds the actuators, if not the standard net."`
 
@@ -35,6 +36,7 @@ type Joint struct {
 	Unit Name   `toml:"unit" doc:"The unit that it starts and stops with. Default: the robot's name."`
 	Drive
 	Limits
+	JointSafety
 	Sim JointSim `toml:"sim" doc:"The joint in the simulator."`
 }
 

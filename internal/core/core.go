@@ -87,7 +87,7 @@ func (c *Core) Start(options cyclic.Options) (*cyclic.Executive, error) {
 }
 
 // TripAll fails every unit that is enabled, and lets none hold its drives on.
-func (c *Core) TripAll(code uint64) {
+func (c *Core) TripAll(code uint8) {
 	for _, unit := range c.units {
 		if unit.Status().Enabled {
 			unit.Trip(code, time.Duration(c.now.Load()))

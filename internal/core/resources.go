@@ -14,7 +14,7 @@ func (c *Core) openUnits() error {
 		if err != nil {
 			return err
 		}
-		c.units = append(c.units, unit)
+		c.units, c.resources[u.Resource] = append(c.units, unit), unit
 		for i, member := range u.Members {
 			c.resources[member.Resource] = unit.Member(i)
 		}
@@ -82,7 +82,7 @@ func (c *Core) openGroup(group blueprint.Group) error {
 		if err != nil {
 			return err
 		}
-		motors[i] = hardware.Motor{Axis: axis, Reception: reception, Locked: joint.Robot.Config.Draft}
+		motors[i] = hardware.Motor{Axis: axis, Reception: reception, Locked: joint.Robot.Config.Draft, Patience: int(c.blueprint.SlaveWatchdog() / c.blueprint.Bus.Period)}
 	}
 	g := hardware.NewGroup(motors, group.Coupling)
 	for i, joint := range group.Joints {

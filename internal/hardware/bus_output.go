@@ -1,6 +1,9 @@
 package hardware
 
 import (
+	"math"
+	"time"
+
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/safety"
 )
@@ -13,11 +16,13 @@ func init() {
 }
 
 type busOutput[T domains.Value] struct {
-	In        domains.In[T]      `port:"in" doc:"The value to send."`
-	Following domains.Out[bool]  `port:"following" doc:"False while the safe value is sent. Its quality tells whether the slave takes it."`
-	Dropout   domains.Out[int64] `port:"dropout" doc:"Why the slave last failed to take it, as for joint_sensor."`
-	Entry     *Entry             `resource:"entry" doc:"The entry."`
-	Member    *safety.Member     `resource:"member,optional" doc:"The output's place in a unit."`
+	In         domains.In[T]      `port:"in" doc:"The value to send."`
+	Following  domains.Out[bool]  `port:"following" doc:"False while the safe value is sent. Its quality tells whether the slave takes it."`
+	Dropout    domains.Out[int64] `port:"dropout" doc:"Why the slave last failed to take it, as for joint_sensor."`
+	MaxLatency time.Duration      `param:"max_latency,required,init" doc:"Greatest age of the sample behind the value."`
+	Sporadic   bool               `param:"sporadic,init" doc:"The input need not be written at every tick."`
+	Entry      *Entry             `resource:"entry" doc:"The entry."`
+	Member     *safety.Member     `resource:"member,optional" doc:"The output's place in a unit."`
 
 	raw     uint64
 	cause   safety.Cause
@@ -27,24 +32,29 @@ type busOutput[T domains.Value] struct {
 
 func (b *busOutput[T]) Cycle(t domains.Tick) error {
 	// While the net is being changed, the last value and verdict stand.
+	if t.Rehearsal {
+		return nil
+	}
 	if !t.Changing {
-		b.raw, b.cause = b.check()
+		b.raw, b.cause = b.check(t)
 	}
 	if !b.Entry.usable() {
-		b.cause = safety.Cause{Check: safety.InvalidValue, Origin: b.Following.Signal()}
+		b.cause = safety.Cause{Check: safety.LostFrames, Origin: b.Following.Signal()}
 	}
-	if b.Member != nil && !t.Rehearsal {
+	if b.Member != nil {
 		b.Member.Observe(safety.Observation{Tick: t.Number, Time: t.Time, Cause: b.cause, Running: b.enabled, Idle: !b.enabled})
 	}
 	return nil
 }
 
-func (b *busOutput[T]) check() (raw uint64, cause safety.Cause) {
-	switch event := b.In.Event(); {
-	case !event.Valid:
-		return 0, safety.Cause{Check: safety.InvalidValue, Origin: event.Origin}
-	case event.Quality < HeldQuality:
-		return 0, safety.Cause{Check: safety.Quality, Value: float64(event.Quality), Limit: float64(HeldQuality), Origin: event.Origin}
+func (b *busOutput[T]) check(t domains.Tick) (raw uint64, cause safety.Cause) {
+	// What another actuator writes is a tick old.
+	rule := safety.SignalRule{MinQuality: HeldQuality, MaxLatency: b.MaxLatency, MaxLag: t.Elapsed}
+	if b.Sporadic {
+		rule.MaxLag = math.MaxInt64
+	}
+	if cause = rule.Check(t, b.In.Signal(), b.In.Event()); cause.Check != safety.None {
+		return 0, cause
 	}
 	value, fits := b.In.Get(), true
 	switch v := any(&value).(type) {
@@ -60,7 +70,7 @@ func (b *busOutput[T]) check() (raw uint64, cause safety.Cause) {
 		}
 	}
 	if !fits {
-		cause.Check, cause.Origin = safety.OutOfRange, b.In.Signal()
+		cause.Check, cause.Signal, cause.Origin = safety.OutOfRange, b.In.Signal(), b.In.Signal()
 	}
 	return raw, cause
 }

@@ -48,11 +48,13 @@ func (j *Joint) Apply(order safety.Order) { j.order = order }
 
 // Read takes in what the tick's frames brought. Call it before the blocks run.
 func (g *Group) Read() {
-	running, off, hasTorque, worst := true, true, true, g.motors[0].Reception
+	all, hasTorque, worst := safety.Feedback{Running: true, Off: true, Homed: true}, true, g.motors[0].Reception
 	for i := range g.motors {
 		m := &g.motors[i]
 		m.read()
-		running, off, hasTorque = running && m.feedback.Running, off && m.off(), hasTorque && m.feedback.HasTorque
+		all.Running, all.Off, all.Homed = all.Running && m.running(), all.Off && m.off(), all.Homed && m.feedback.Homed
+		all.Powered, all.Missing = all.Powered || m.feedback.Fresh && m.powered(), all.Missing || !m.feedback.Fresh
+		all.Homing, hasTorque = all.Homing || m.homing, hasTorque && m.feedback.HasTorque
 		if worst.usable() && (!m.Reception.usable() || m.Reception.Handle.Missing() > worst.Handle.Missing()) {
 			worst = m.Reception
 		}
@@ -70,7 +72,8 @@ func (g *Group) Read() {
 		j := &g.joints[i]
 		j.position, j.velocity, j.torque = g.jointSide[0][i], g.jointSide[1][i], g.jointSide[2][i]
 		j.hasTorque, j.reception = hasTorque, worst
-		j.feedback = safety.Feedback{Running: running, Off: off, Problem: g.motors[i].problem(), Hold: g.jointSide[3][i]}
+		all.Problem, all.Hold = g.motors[i].problem(), g.jointSide[3][i]
+		j.feedback = all
 		// Should the actuator not run in this tick, the drive stops.
 		j.order.Action = safety.QuickStop
 	}
@@ -78,11 +81,11 @@ func (g *Group) Read() {
 
 // Write sets the outputs of the next frames. Call it after the blocks have run.
 func (g *Group) Write() {
-	action, mode := safety.Follow, g.joints[0].order.Mode
+	action, mode, wait := safety.Follow, g.joints[0].order.Mode, false
 	for i := range g.joints {
 		order := &g.joints[i].order
-		action = max(action, order.Action)
-		if order.Mode != mode {
+		action, wait = max(action, order.Action), wait || order.Wait
+		if order.Mode != mode && order.Action == safety.Follow {
 			// No motor can follow a position for one joint and a torque for another.
 			action = max(action, safety.QuickStop)
 		}
@@ -96,7 +99,7 @@ func (g *Group) Write() {
 	}
 	for i := range g.motors {
 		g.motors[i].write(safety.Order{
-			Action: action, Mode: mode,
+			Action: action, Mode: mode, Wait: wait,
 			Position: g.motorSide[0][i], Velocity: g.motorSide[1][i], Torque: g.motorSide[2][i],
 		})
 	}

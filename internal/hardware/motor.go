@@ -1,6 +1,7 @@
 package hardware
 
 import (
+	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/ethercat/cia402"
 	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/safety"
@@ -12,17 +13,33 @@ type Motor struct {
 	Reception Reception
 	// Locked keeps a drive whose scales are not known from ever being enabled.
 	Locked bool
+	// Patience is the ticks without data after which the drive's own watchdog has stopped it.
+	Patience int
 
 	feedback cia402.Feedback
 	hold     float64
 	intent   cia402.Intent
+	homing   bool // from the order to home until the drive follows commands again
 }
 
 func (m *Motor) read() {
 	m.feedback = m.Axis.Read()
-	if m.feedback.State != cia402.OperationEnabled {
+	if m.feedback.State != cia402.OperationEnabled || m.intent == cia402.Home {
 		m.hold = m.feedback.Position
 	}
+	m.homing = m.intent == cia402.Home || m.homing && m.intent == cia402.Run && !m.feedback.Running
+}
+
+func (m *Motor) running() bool { return m.feedback.Running || m.homing && m.powered() }
+
+func (m *Motor) powered() bool {
+	return m.feedback.State == cia402.OperationEnabled || m.feedback.State == cia402.QuickStopActive
+}
+
+// unheard reports whether the drive may still be moving and taking orders, though no answer comes.
+func (m *Motor) unheard() bool {
+	cause := m.Reception.Handle.Cause()
+	return (cause == ethercat.FrameLost || cause == ethercat.WrongWorkingCounter) && m.Reception.Handle.Missing() <= m.Patience
 }
 
 func (m *Motor) off() bool { return m.feedback.Stopped && m.intent == cia402.Off }
@@ -47,12 +64,15 @@ func ProblemOf(c safety.Cause) cia402.Problem {
 
 var modes = [...]cia402.Mode{
 	safety.PositionMode: cia402.Position, safety.VelocityMode: cia402.Velocity, safety.TorqueMode: cia402.Torque,
+	safety.HomingMode: 0, // the axis's first
 }
 
 func (m *Motor) write(order safety.Order) {
-	m.intent = m.intentFor(order.Action)
+	if m.intent = m.intentFor(order.Action); m.intent == cia402.Run && order.Mode == safety.HomingMode {
+		m.intent = cia402.Home
+	}
 	m.Axis.Write(cia402.Command{
-		Intent: m.intent, Mode: modes[order.Mode],
+		Intent: m.intent, Mode: modes[order.Mode], Wait: order.Wait,
 		Position: order.Position, Velocity: order.Velocity, Torque: order.Torque,
 	})
 }
@@ -65,6 +85,9 @@ func (m *Motor) intentFor(action safety.Action) cia402.Intent {
 		return cia402.Run
 	case action == safety.ClearFault && m.feedback.State.Faulted():
 		return cia402.Reset
+	case m.intent == cia402.QuickStop && m.unheard():
+		// Should the frames get through again, they must not cut the torque of a joint at speed.
+		return cia402.QuickStop
 	case m.feedback.Stopped:
 		return cia402.Off
 	case action == safety.Park:

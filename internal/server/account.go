@@ -3,8 +3,12 @@ package server
 import (
 	"context"
 	"log/slog"
+	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/hardware"
 	"github.com/sinew-rt/sinew/safety"
 	"github.com/sinew-rt/sinew/systemd"
@@ -16,65 +20,192 @@ const (
 	unitFailureID = "3b9e7a41c2d84f06b5a1e8d7c6f20943"
 )
 
-// account is what has been said of a unit. A failure is worded once, while what led to it is still there to see.
+const (
+	// After the slaves' watchdog time, the master is given logPatience to find a broken link before
+	// a failure is logged, and tracePatience before "why" settles for what it has.
+	logPatience   = 400 * time.Millisecond
+	tracePatience = 5 * time.Second
+)
+
+// account is what is known and has been said of a unit.
 type account struct {
-	logged      safety.State
-	loggedCause safety.Cause
-	cause       safety.Cause
-	text        string
+	// noting is held while the log is brought up to date.
+	noting chan struct{}
+	logged safety.State
+	// wellBus is the bus as it last was in OP with the unit well.
+	wellBus atomic.Pointer[ethercat.Status]
+
+	mu   sync.Mutex
+	last *failure
+}
+
+// failure is one failure of a unit. It is worded while what led to it is still there to see, and outlasts the reset.
+type failure struct {
+	finding
+	status    safety.UnitStatus // the last that showed it
+	wallTime  time.Time
+	offAt     time.Duration // when every drive was seen off, or 0
+	resetAt   time.Duration // or 0
+	recording string
+
+	announced, logged bool
+}
+
+// Failure is what a FailureHook is told.
+type Failure struct {
+	Unit string
+	safety.Cause
+	Text string
+}
+
+// FailureHook is called once for each failure, in a goroutine of its own, within 10 ms of it.
+// It may return the name of a file, which "sinewctl why" then gives.
+type FailureHook func(context.Context, Failure) (file string)
+
+// OnFailure adds a hook. Call it before Run.
+func (s *Server) OnFailure(hook FailureHook) { s.failureHooks = append(s.failureHooks, hook) }
+
+// edit changes the unit's last failure, and returns a copy of it, or nil if there has been none.
+func (a *account) edit(change func(*failure)) *failure {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.last == nil {
+		return nil
+	}
+	change(a.last)
+	return new(*a.last)
+}
+
+func (a *account) lastFailure() *failure { return a.edit(func(*failure) {}) }
+
+// failureOf returns the record of the failure that a status shows, and makes it if it is new.
+func (s *Server) failureOf(u *unit, status safety.UnitStatus) *failure {
+	a := &u.account
+	if last := a.lastFailure(); last != nil && last.status.Resets == status.Resets {
+		return last
+	}
+	f := &failure{finding: s.examine(u, status.First, status.Cause), status: status, wallTime: time.Now().Add(status.Cause.Time - s.now())}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	// A status from before a reset must not displace a newer record.
+	if (a.last == nil || a.last.status.Resets != status.Resets) && u.Status().Resets == status.Resets {
+		a.last = new(*f)
+	}
+	return f
+}
+
+// failureBehind is the failure of a unit that another has stopped with.
+func (s *Server) failureBehind(u *unit) *failure {
+	// A link is never followed from a link, since links may form a ring.
+	if status := u.Status(); status.State == safety.Failure && status.Cause.Check != safety.LinkedUnit {
+		return s.failureOf(u, status)
+	}
+	return u.account.lastFailure()
 }
 
 // account returns the first cause of a failed unit, in words.
 func (s *Server) account(u *unit, status safety.UnitStatus) string {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.account.cause != status.Cause || u.account.text == "" {
-		u.account.cause, u.account.text = status.Cause, s.explain(u, status.First, status.Cause)
-	}
-	return u.account.text
+	return s.failureOf(u, status).String()
 }
 
-// noteUnit logs a change in a unit's state, once.
-func (s *Server) noteUnit(ctx context.Context, u *unit) {
-	status := u.Status()
-	u.mu.Lock()
-	changed := u.account.logged != status.State || u.account.loggedCause != status.Cause
-	u.account.logged, u.account.loggedCause = status.State, status.Cause
-	u.mu.Unlock()
-	if !changed {
-		return
-	}
-	if status.State != safety.Failure {
-		s.log.Info("unit "+u.name+" is "+status.State.String(), systemd.MessageID(unitStateID), "unit_name", u.name, "state", status.State)
-		return
-	}
-	s.askDriveForCode(ctx, u, status)
-	fields := []any{systemd.MessageID(unitFailureID), "unit_name", u.name, "check", status.Cause.Check, "tick", status.Cause.Tick}
-	if status.First >= 0 {
-		if joint := u.plan.Members[status.First].Joint; joint != nil {
-			fields = append(fields, "robot", joint.Robot.Name, "joint", joint.Name, "slave", s.blueprint.Bus.Slaves[joint.Axis.Slave].Position)
+// noteBus remembers a bus that is well, to tell later what has changed.
+func (s *Server) noteBus(u *unit) {
+	if s.master != nil {
+		if bus := s.master.Status(); bus.State == ethercat.Op {
+			u.account.wellBus.Store(&bus)
 		}
 	}
-	if status.Cause.Limit != 0 {
-		fields = append(fields, "value", status.Cause.Value, "limit", status.Cause.Limit)
-	}
-	s.log.Log(ctx, slog.LevelError, "unit "+u.name+" failed: "+s.account(u, status), fields...)
 }
 
-// askDriveForCode completes the account of a fault in a drive that has no error code in its process data.
-func (s *Server) askDriveForCode(ctx context.Context, u *unit, status safety.UnitStatus) {
-	if !hardware.LacksErrorCode(status.Cause) {
-		return
+// noteUnit logs a change in a unit's state, once. Unless it is urgent, a failure may wait for its origin to be found.
+func (s *Server) noteUnit(ctx context.Context, u *unit, urgent bool) {
+	a := &u.account
+	a.noting <- struct{}{}
+	defer func() { <-a.noting }()
+	status := u.Status()
+	if status.State == safety.Failure {
+		s.noteFailure(ctx, u, status, urgent)
+	} else if status.State != a.logged {
+		s.log.Info("unit "+u.name+" is "+status.State.String(), systemd.MessageID(unitStateID), "unit_name", u.name, "state", status.State)
 	}
+	a.logged = status.State
+}
+
+func (s *Server) noteFailure(ctx context.Context, u *unit, status safety.UnitStatus, urgent bool) {
+	f, now := s.failureOf(u, status), s.now()
+	if !f.announced {
+		s.announce(ctx, u, f)
+	}
+	age := now - status.Cause.Time - s.blueprint.SlaveWatchdog()
+	switch {
+	case !f.announced && hardware.LacksErrorCode(status.Cause):
+		f.finding = s.examine(u, status.First, s.askDriveForCode(ctx, u, status))
+	case f.vague && age < tracePatience:
+		// A slave that has come back must not wipe what was known while it was away.
+		if better := s.examine(u, status.First, status.Cause); !better.vague || len(better.origin) > len(f.origin) {
+			f.finding = better
+		}
+	}
+	if !f.logged && (urgent || !f.vague || age > logPatience) {
+		f.logged = true
+		s.logFailure(ctx, u, f)
+	}
+	u.account.edit(func(last *failure) {
+		if last.status.Resets == status.Resets {
+			last.finding, last.status, last.announced, last.logged = f.finding, status, true, f.logged
+			if status.Idle && last.offAt == 0 {
+				last.offAt = now
+			}
+		}
+	})
+}
+
+func (s *Server) announce(ctx context.Context, u *unit, f *failure) {
+	news, resets := Failure{Unit: u.name, Cause: f.status.Cause, Text: f.String()}, f.status.Resets
+	for _, hook := range s.failureHooks {
+		go func() {
+			// The client whose reset brought the failure to light may go before the hook is done.
+			file := hook(context.WithoutCancel(ctx), news)
+			u.account.edit(func(last *failure) {
+				if last.status.Resets == resets && file != "" {
+					last.recording = file
+				}
+			})
+		}()
+	}
+}
+
+func (s *Server) logFailure(ctx context.Context, u *unit, f *failure) {
+	w := s.failureMessage(u, f)
+	fields := []any{systemd.MessageID(unitFailureID), "unit_name", u.name, "check", w.Check, "tick", w.Tick, "reaction", w.Reaction}
+	var path []string
+	for _, step := range w.Path {
+		path = append(path, step.Block)
+	}
+	for _, field := range [][2]string{
+		{"domain", w.Domain}, {"robot", w.Robot}, {"joint", w.Joint}, {"path", strings.Join(path, " <- ")}, {"origin", w.Origin}, {"remedy", w.Remedy},
+	} {
+		if field[1] != "" {
+			fields = append(fields, field[0], field[1])
+		}
+	}
+	if w.Slave != nil {
+		fields = append(fields, "slave", *w.Slave)
+	}
+	if w.Limit != nil {
+		fields = append(fields, "value", *w.Value, "limit", *w.Limit)
+	}
+	s.log.Log(ctx, slog.LevelError, "unit "+u.name+" failed: "+w.Text, fields...)
+}
+
+// askDriveForCode completes the cause of a fault in a drive that has no error code in its process data.
+func (s *Server) askDriveForCode(ctx context.Context, u *unit, status safety.UnitStatus) safety.Cause {
 	joint := u.plan.Members[status.First].Joint
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	code, err := s.master.ReadSDO(ctx, s.master.Status().Slaves[joint.Axis.Slave].Position, joint.ErrorCodeIndex(), 0)
 	if err != nil || len(code) < 2 {
-		return
+		return status.Cause
 	}
-	text := s.explain(u, status.First, hardware.WithErrorCode(status.Cause, uint16(code[0])|uint16(code[1])<<8))
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	u.account.cause, u.account.text = status.Cause, text
+	return hardware.WithErrorCode(status.Cause, uint16(code[0])|uint16(code[1])<<8)
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -51,6 +52,10 @@ type Server struct {
 	gate      *access.Gate
 	leases    *lease.Table
 
+	watchdog        *os.File // the host's, or nil
+	failureHooks    []FailureHook
+	statisticsEpoch atomic.Int64
+
 	ready    chan struct{}
 	stopping atomic.Bool
 	stalled  atomic.Pointer[string] // which domain stands still, if one does
@@ -63,7 +68,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openBus} {
+	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openBus, s.openWatchdog} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}
@@ -88,6 +93,9 @@ func (s *Server) Run(ctx context.Context) error {
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	workers.Go(func() { s.supervise(ctx) })
+	if s.watchdog != nil {
+		workers.Go(func() { s.refreshWatchdog(ctx) })
+	}
 	for _, r := range s.robots {
 		workers.Go(func() { r.Run(ctx) })
 	}

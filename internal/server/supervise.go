@@ -28,13 +28,16 @@ func (s *Server) supervise(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
+			for _, u := range s.units {
+				s.noteUnit(ctx, u, true)
+			}
 			return
 		case <-ticker.C:
 		}
 		s.watchDomains(watches)
 		s.noteReady()
 		for _, u := range s.units {
-			s.noteUnit(ctx, u)
+			s.noteUnit(ctx, u, false)
 		}
 		for _, report := range s.net.Reports() {
 			s.log.Log(ctx, slog.LevelWarn, fmt.Sprintf("block %s: %v: %s", report.Block, report.Kind, report.Cause),
@@ -64,7 +67,7 @@ func (s *Server) watchDomains(watches []domainWatch) {
 	}
 	s.log.Error(*stalled, "blocks", s.net.Running())
 	for _, u := range s.units {
-		if u.Status().Enabled {
+		if status := u.Status(); status.Enabled || status.State == safety.Failure {
 			u.Trip(blueprint.TripCoreStalled, s.now())
 		}
 	}
@@ -90,6 +93,9 @@ func (s *Server) noteReady() {
 				return
 			}
 		}
+	}
+	for _, u := range s.units {
+		s.noteBus(u)
 	}
 	close(s.ready)
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -39,7 +40,8 @@ func (s *Server) openUnits(memory *cyclic.Memory) error {
 		if err != nil {
 			return err
 		}
-		s.units = append(s.units, &unit{Unit: shared, plan: plan, name: plan.Spec.Name, turn: make(chan struct{}, 1)})
+		u := &unit{Unit: shared, plan: plan, name: plan.Spec.Name, turn: make(chan struct{}, 1)}
+		u.account.noting, s.units = make(chan struct{}, 1), append(s.units, u)
 	}
 	return nil
 }
@@ -94,6 +96,7 @@ func (s *Server) enable(ctx context.Context, u *unit) error {
 	if err := s.requestStart(ctx, u); err != nil {
 		return err
 	}
+	s.noteBus(u)
 	var status safety.UnitStatus
 	err := s.await(ctx, 2*u.plan.Spec.StartTimeout, func() bool {
 		status = u.Status()
@@ -162,7 +165,7 @@ func (s *Server) disable(ctx context.Context, u *unit) error {
 
 func (s *Server) reset(ctx context.Context, u *unit) error {
 	// The cause must be on record before the reset wipes it, here and in the drive.
-	s.noteUnit(ctx, u)
+	s.noteUnit(ctx, u, true)
 	if !u.BeginReset() {
 		return refused("unit %s is running and has no failure to reset; use \"sinewctl disable %[1]s\" to stop it", u.name)
 	}
@@ -173,13 +176,18 @@ func (s *Server) reset(ctx context.Context, u *unit) error {
 		})
 	})
 	if err == nil {
-		err = s.await(ctx, u.plan.Config.ResetTimeout, u.CompleteReset)
+		// A failure that came during the reset, and how the stop went, belong on record too.
+		err = s.await(ctx, u.plan.Config.ResetTimeout, func() bool {
+			s.noteUnit(ctx, u, true)
+			return u.CompleteReset()
+		})
 	}
 	if err != nil {
 		obstacle := s.obstacle(u, u.Status())
 		u.AbandonReset()
 		return refused("unit %s cannot be reset: %s", u.name, obstacle)
 	}
-	s.noteUnit(ctx, u)
+	u.account.edit(func(last *failure) { last.resetAt = cmp.Or(last.resetAt, s.now()) })
+	s.noteUnit(ctx, u, true)
 	return nil
 }

@@ -55,7 +55,9 @@ func New(b *blueprint.Blueprint, options ...Option) (*Simulation, error) {
 		}
 	}
 	var err error
-	s.Bus, err = sim.New(devices...)
+	if s.Bus, err = sim.New(devices...); err == nil {
+		s.restInputs()
+	}
 	return s, err
 }
 

@@ -35,12 +35,17 @@ const (
 const (
 	// SimulationServiceFaultProcedure is the fully-qualified name of the SimulationService's Fault RPC.
 	SimulationServiceFaultProcedure = "/sinew.v1.SimulationService/Fault"
+	// SimulationServiceSetInputProcedure is the fully-qualified name of the SimulationService's
+	// SetInput RPC.
+	SimulationServiceSetInputProcedure = "/sinew.v1.SimulationService/SetInput"
 )
 
 // SimulationServiceClient is a client for the sinew.v1.SimulationService service.
 type SimulationServiceClient interface {
 	// Fault makes a joint's drive fault once, and returns when the controller has noticed.
 	Fault(context.Context, *sinewv1.FaultRequest) (*sinewv1.FaultResponse, error)
+	// SetInput makes an input of a simulated slave read a value from now on.
+	SetInput(context.Context, *sinewv1.SetInputRequest) (*sinewv1.SetInputResponse, error)
 }
 
 // NewSimulationServiceClient constructs a client for the sinew.v1.SimulationService service. By
@@ -60,12 +65,19 @@ func NewSimulationServiceClient(httpClient connect.HTTPClient, baseURL string, o
 			connect.WithSchema(simulationServiceMethods.ByName("Fault")),
 			connect.WithClientOptions(opts...),
 		),
+		setInput: connect.NewClient[sinewv1.SetInputRequest, sinewv1.SetInputResponse](
+			httpClient,
+			baseURL+SimulationServiceSetInputProcedure,
+			connect.WithSchema(simulationServiceMethods.ByName("SetInput")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // simulationServiceClient implements SimulationServiceClient.
 type simulationServiceClient struct {
-	fault *connect.Client[sinewv1.FaultRequest, sinewv1.FaultResponse]
+	fault    *connect.Client[sinewv1.FaultRequest, sinewv1.FaultResponse]
+	setInput *connect.Client[sinewv1.SetInputRequest, sinewv1.SetInputResponse]
 }
 
 // Fault calls sinew.v1.SimulationService.Fault.
@@ -77,10 +89,21 @@ func (c *simulationServiceClient) Fault(ctx context.Context, req *sinewv1.FaultR
 	return nil, err
 }
 
+// SetInput calls sinew.v1.SimulationService.SetInput.
+func (c *simulationServiceClient) SetInput(ctx context.Context, req *sinewv1.SetInputRequest) (*sinewv1.SetInputResponse, error) {
+	response, err := c.setInput.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // SimulationServiceHandler is an implementation of the sinew.v1.SimulationService service.
 type SimulationServiceHandler interface {
 	// Fault makes a joint's drive fault once, and returns when the controller has noticed.
 	Fault(context.Context, *sinewv1.FaultRequest) (*sinewv1.FaultResponse, error)
+	// SetInput makes an input of a simulated slave read a value from now on.
+	SetInput(context.Context, *sinewv1.SetInputRequest) (*sinewv1.SetInputResponse, error)
 }
 
 // NewSimulationServiceHandler builds an HTTP handler from the service implementation. It returns
@@ -96,10 +119,18 @@ func NewSimulationServiceHandler(svc SimulationServiceHandler, opts ...connect.H
 		connect.WithSchema(simulationServiceMethods.ByName("Fault")),
 		connect.WithHandlerOptions(opts...),
 	)
+	simulationServiceSetInputHandler := connect.NewUnaryHandlerSimple(
+		SimulationServiceSetInputProcedure,
+		svc.SetInput,
+		connect.WithSchema(simulationServiceMethods.ByName("SetInput")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/sinew.v1.SimulationService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case SimulationServiceFaultProcedure:
 			simulationServiceFaultHandler.ServeHTTP(w, r)
+		case SimulationServiceSetInputProcedure:
+			simulationServiceSetInputHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -111,4 +142,8 @@ type UnimplementedSimulationServiceHandler struct{}
 
 func (UnimplementedSimulationServiceHandler) Fault(context.Context, *sinewv1.FaultRequest) (*sinewv1.FaultResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SimulationService.Fault is not implemented"))
+}
+
+func (UnimplementedSimulationServiceHandler) SetInput(context.Context, *sinewv1.SetInputRequest) (*sinewv1.SetInputResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SimulationService.SetInput is not implemented"))
 }

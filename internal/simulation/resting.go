@@ -1,0 +1,51 @@
+package simulation
+
+import (
+	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/safety"
+)
+
+// restInputs gives the inputs that monitors watch values at which they stop nothing, and makes
+// redundant encoders follow their joints.
+func (s *Simulation) restInputs() {
+	for _, e := range s.blueprint.Entries {
+		if e.Resting != nil {
+			s.setInput(e, *e.Resting)
+		}
+		for _, m := range s.blueprint.Monitors {
+			if m.Check == safety.RedundantEncoder && m.Signal == e.Name && s.Slave(e.Slave) != nil && s.Axis(m.Joint) != nil {
+				shaft, turns, zero := s.Axis(m.Joint).Shaft(), shaftTurns(m.Joint), m.Joint.Axis.Zero
+				s.Slave(e.Slave).Feed(e.Index, e.Subindex, func() uint64 {
+					raw, _ := e.Raw(shaft()/turns - zero) // it wraps, as a counter does
+					return raw
+				})
+			}
+		}
+	}
+}
+
+// SetInput makes the simulated entry behind a signal read a value from now on; 1 is true. It reports
+// false if the signal is no input of a slave that is present, or the entry cannot hold the value.
+func (s *Simulation) SetInput(signal string, value float64) bool {
+	for _, e := range s.blueprint.Entries {
+		if _, isInput := s.blueprint.BusSignals[signal]; isInput && e.Name == signal {
+			return s.setInput(e, value)
+		}
+	}
+	return false
+}
+
+func (s *Simulation) setInput(e blueprint.Entry, value float64) bool {
+	slave := s.Slave(e.Slave)
+	if slave == nil {
+		return false
+	}
+	raw, fits := e.Raw(value)
+	if oneBit := e.Mask&(e.Mask-1) == 0; oneBit {
+		raw, _ = slave.Get(e.Index, e.Subindex)
+		if raw &^= e.Mask; value != 0 {
+			raw |= e.Mask
+		}
+	}
+	return fits && slave.Feed(e.Index, e.Subindex, nil) && slave.Set(e.Index, e.Subindex, raw)
+}
