@@ -41,16 +41,23 @@ type ParamChange struct {
 	Value        any
 }
 
-// Guard bounds the step that a change may cause in a float64 signal.
+// Guard bounds the step that a change may cause in a signal. False and true count as 0 and 1.
 //
 // The core rehearses the first cycle of the incoming blocks and of those
 // between them and the signal, compares the result with the value in force,
 // and undoes it all. A rehearsal cannot pass a transition, a delay, or a block
-// with resources or pointers. The signals that enter such a block are held to
-// the same bound, unless they have a Guard of their own.
+// with resources or pointers that is not [Info.Rehearsable]. The signals that
+// enter such a block are held to the same bound, unless they have a Guard of
+// their own, and its parameters cannot change.
 type Guard struct {
 	Signal  string
 	MaxStep float64
+	// FromTrend measures the step from where the signal's last values lead, so
+	// that the bound can be tight while it moves. The change then takes two more
+	// ticks. Before an interpolation, the bound is the one that causes the same acceleration.
+	FromTrend bool
+	// Require is as [Change.Require], but counts only if the change touches a block that the signal depends on.
+	Require []string
 }
 
 // plan works out a change on a copy of the model.
@@ -120,11 +127,7 @@ func (p *plan) change(c Change, failed map[int]bool) {
 		p.sections[n.domain].healthy = append(p.sections[n.domain].healthy, n.slot)
 	})
 	p.setParams(c.Params, members)
-	for _, name := range c.Require {
-		if b, ok := p.findRunning(name, Bool); ok {
-			p.sections[b.signal.domain].require = append(p.sections[b.signal.domain].require, place(&b))
-		}
-	}
+	p.require(c.Require)
 	strict := p.incoming
 	if c.Configuration != "" {
 		strict = everyNode
@@ -137,14 +140,16 @@ func (p *plan) change(c Change, failed map[int]bool) {
 	}
 }
 
-// findRunning binds a name that a change is conditional on.
-func (p *plan) findRunning(name string, kind Kind) (binding, bool) {
-	b, ok := p.old.find(name, &p.Problems)
-	if ok && b.signal.kind != kind {
-		p.add(Pos{}, fmt.Sprintf("name one of type %v", kind), "signal %q has type %v", name, b.signal.kind)
-		return b, false
+func (p *plan) require(names []string) {
+	for _, name := range names {
+		switch b, ok := p.old.find(name, &p.Problems); {
+		case !ok:
+		case b.signal.kind != Bool:
+			p.add(Pos{}, "name one of type bool", "signal %q has type %v", name, b.signal.kind)
+		case !slices.Contains(p.sections[b.signal.domain].require, place(&b)):
+			p.sections[b.signal.domain].require = append(p.sections[b.signal.domain].require, place(&b))
+		}
 	}
-	return b, ok
 }
 
 func (p *plan) remove(names []string) {

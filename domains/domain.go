@@ -34,7 +34,7 @@ type domain struct {
 	turn    atomic.Int32
 	participation
 	journal        journal.Journal
-	inForce        []float64
+	trend          trend
 	rehearsalError error
 }
 
@@ -45,7 +45,7 @@ func newDomain(c *Core, index, words int) *domain {
 		schedule: make([]*instance, 0, len(c.slots)), mixed: make([]*instance, 0, len(c.slots)),
 		taps:      make([]*tapWriter, 0, len(c.shared.taps)),
 		published: c.shared.tables[index], reports: c.shared.reports[index], running: c.shared.running[index],
-		inForce: make([]float64, 0, words),
+		trend:   newTrend(words),
 		journal: journal.New(journalPieces+words/2, journalBytes+32*words),
 	}
 }

@@ -1,44 +1,63 @@
 package domains
 
 import (
-	"cmp"
 	"fmt"
 	"iter"
 	"math"
-	"math/bits"
 	"slices"
 )
+
+// bound is how far a signal may step.
+type bound struct {
+	maxStep   float64
+	fromTrend bool
+}
 
 // guard plans the rehearsal that shows whether the change steps a guarded signal.
 func (p *plan) guard(guards []Guard, o ordering) {
 	own := map[*signal][]guarded{}
-	bounds := map[*signal]float64{}
+	bounds := map[*signal]bound{}
 	var pending []*signal
+	tighten := func(s *signal, to bound) {
+		if was, seen := bounds[s]; !seen || to.maxStep < was.maxStep {
+			bounds[s], pending = to, append(pending, s)
+		}
+	}
+	var altered map[*signal]bool
+	if slices.ContainsFunc(guards, func(g Guard) bool { return len(g.Require) > 0 }) {
+		altered = p.altered(o)
+	}
 	for _, g := range guards {
-		b, ok := p.findRunning(g.Signal, Float)
+		b, ok := p.old.find(g.Signal, &p.Problems)
 		if !(g.MaxStep >= 0) {
 			p.add(Pos{}, "give 0 or more", "the guard on %q allows a step of %g", g.Signal, g.MaxStep)
 		} else if ok {
-			if bound, seen := bounds[b.signal]; !seen || g.MaxStep < bound {
-				bounds[b.signal] = g.MaxStep
+			own[b.signal] = append(own[b.signal], guarded{place(&b), bound{g.MaxStep, g.FromTrend}})
+			if tighten(b.signal, bound{g.MaxStep, g.FromTrend}); altered[b.signal] {
+				p.require(g.Require)
 			}
-			own[b.signal], pending = append(own[b.signal], guarded{place(&b), g.MaxStep}), append(pending, b.signal)
 		}
 	}
-	// Hand each bound up to every signal that feeds the guarded one.
+	// Hand each bound up to every signal that feeds the guarded one. A bound that has come round
+	// a loop is not scaled again.
+	scaled := map[[2]*signal]bool{}
 	for ; len(pending) > 0; pending = pending[1:] {
 		s := pending[0]
 		w := o.writers[s]
-		if w == nil || w.actuates() || math.IsInf(bounds[s], 1) {
+		if w == nil || w.actuates() || math.IsInf(bounds[s].maxStep, 1) {
 			continue
 		}
 		for b := range w.sourcesOf(s) {
-			if bound, seen := bounds[b.signal]; own[b.signal] == nil && (!seen || bounds[s] < bound) {
-				bounds[b.signal], pending = bounds[s], append(pending, b.signal)
+			handed, edge := bounds[s], [2]*signal{s, b.signal}
+			if scale := p.interpolationScale(w, s, b); handed.fromTrend && (scale > 1 || !scaled[edge]) {
+				handed.maxStep, scaled[edge] = min(handed.maxStep*scale, math.MaxFloat64), true
+			}
+			if own[b.signal] == nil {
+				tighten(b.signal, handed)
 			}
 		}
 	}
-	feeds := func(s *signal) bool { bound, ok := bounds[s]; return ok && !math.IsInf(bound, 1) }
+	feeds := func(s *signal) bool { b, ok := bounds[s]; return ok && !math.IsInf(b.maxStep, 1) }
 	for n := range p.old.all() {
 		for b := range n.outputs() {
 			if p.old.on[n.slot] && feeds(b.signal) && o.writers[b.signal] == nil {
@@ -49,11 +68,82 @@ func (p *plan) guard(guards []Guard, o ordering) {
 	p.planRehearsal(o, own, bounds, feeds)
 }
 
-func (p *plan) planRehearsal(o ordering, own map[*signal][]guarded, bounds map[*signal]float64, feeds func(*signal) bool) {
+// interpolationScale is the step in a transition's input that causes the same acceleration as a
+// step of 1 in its output. It is 1 for any node that does not interpolate.
+func (p *plan) interpolationScale(n *node, out *signal, in *binding) float64 {
+	if !n.receives() || out.kind != Float || n.transition.Kind != Linear && n.transition.Kind != Cubic {
+		return 1
+	}
+	dt, span := p.spec.Domains[n.domain].Period.Seconds(), p.spec.Domains[n.peer.domain].Period.Seconds()
+	for order, lanes := range n.ports {
+		lane := slices.IndexFunc(lanes, func(b binding) bool { return b.signal == out })
+		if lane < 0 || n.transition.Signals[lane].Stepwise {
+			continue
+		}
+		switch acceleration := math.Pow(dt, float64(order-2)); {
+		case n.transition.Kind == Linear:
+			return acceleration * span * dt
+		case in.port == &senderType.Ports[0]:
+			return acceleration * span * span / 6
+		default:
+			return acceleration * span / 4
+		}
+	}
+	return 1
+}
+
+// altered returns the signals that depend on a block that the change switches or retunes.
+func (p *plan) altered(o ordering) map[*signal]bool {
+	var start []*signal
+	for n := range p.all() {
+		if p.on[n.slot] && (p.incoming(n) || p.retuned[n.slot]) {
+			start = slices.AppendSeq(start, n.written())
+		}
+	}
+	for n := range p.old.all() {
+		if p.old.on[n.slot] && !p.on[n.slot] {
+			start = slices.AppendSeq(start, n.written())
+		}
+	}
+	return downstream(start, slices.Values(o.sequence))
+}
+
+func (n *node) written() iter.Seq[*signal] {
+	return func(yield func(*signal) bool) {
+		for b := range n.outputs() {
+			if !yield(b.signal) {
+				return
+			}
+		}
+	}
+}
+
+// downstream returns the signals that depend on the given ones through the nodes. A path ends at an actuator.
+func downstream(start []*signal, nodes iter.Seq[*node]) map[*signal]bool {
+	next := map[*signal][]*signal{}
+	for n := range nodes {
+		for out := range n.written() {
+			for b := range n.sourcesOf(out) {
+				if !n.actuates() {
+					next[b.signal] = append(next[b.signal], out)
+				}
+			}
+		}
+	}
+	reached := map[*signal]bool{}
+	for ; len(start) > 0; start = start[1:] {
+		if s := start[0]; !reached[s] {
+			reached[s], start = true, append(start, next[s]...)
+		}
+	}
+	return reached
+}
+
+func (p *plan) planRehearsal(o ordering, own map[*signal][]guarded, bounds map[*signal]bound, feeds func(*signal) bool) {
 	touched, rehearsed := map[*signal]bool{}, map[*node]bool{}
 	room := slices.Clone(p.tableLimits) // in the core's copy of the values in force
 	check := func(s *signal) {
-		if !touched[s] || s.kind != Float {
+		if !touched[s] {
 			return
 		}
 		touched[s] = false // once is enough
@@ -78,6 +168,9 @@ func (p *plan) planRehearsal(o ordering, own map[*signal][]guarded, bounds map[*
 			affected = affected || touched[b.signal]
 		}
 		undoable := !n.typ.state.opaque && n.trigger != Mixed
+		if matters && !n.actuates() && p.retuned[n.slot] && !p.incoming(n) && !undoable {
+			p.add(Pos{}, "change it while nothing depends on it, or switch to another block", "a guarded signal depends on %v, whose new parameters cannot be rehearsed", n)
+		}
 		if matters && !n.actuates() && (p.incoming(n) || affected && undoable) {
 			rehearsed[n] = true
 			p.sections[n.domain].rehearse = append(p.sections[n.domain].rehearse, n.slot)
@@ -101,47 +194,6 @@ func (p *plan) planRehearsal(o ordering, own map[*signal][]guarded, bounds map[*
 				}
 				check(b.signal)
 			}
-		}
-	}
-}
-
-// planHold finds the blocks downstream of switches in more than one domain.
-// Until every transition has caught up, they may see a mix of old and new.
-func (p *plan) planHold() {
-	reach := map[*node]uint64{} // a bit for each such domain
-	var pending []*node
-	var domains uint64
-	for d, s := range p.sections {
-		for _, slot := range slices.Concat(s.on, s.off) {
-			n := cmp.Or(p.nodes[slot], p.old.nodeAt(slot))
-			if !n.sends() {
-				reach[n], pending, domains = 1<<d, append(pending, n), domains|1<<d
-			}
-		}
-	}
-	if bits.OnesCount64(domains) < 2 {
-		return
-	}
-	readers := map[*signal][]*node{}
-	for n := range p.all() {
-		if p.on[n.slot] && !n.sends() {
-			for b := range n.reader().inputs() {
-				readers[b.signal] = append(readers[b.signal], n)
-			}
-		}
-	}
-	for ; len(pending) > 0; pending = pending[1:] {
-		for b := range pending[0].outputs() {
-			for _, r := range readers[b.signal] {
-				if more := reach[r] | reach[pending[0]]; more != reach[r] {
-					reach[r], pending = more, append(pending, r)
-				}
-			}
-		}
-	}
-	for n := range p.all() {
-		if p.on[n.slot] && bits.OnesCount64(reach[n]) > 1 {
-			p.sections[n.domain].hold = append(p.sections[n.domain].hold, n.slot)
 		}
 	}
 }
@@ -174,4 +226,20 @@ func (n *node) sourcesOf(out *signal) iter.Seq[*binding] {
 			}
 		}
 	}
+}
+
+// Feeds reports for each of the signals whether it depends, through blocks that are on, on what a
+// block writes to its float64 outputs. It is false for all if the block is off.
+func (s *Server) Feeds(block string, signals ...string) []bool {
+	m := s.current()
+	var start []*signal
+	if slot, ok := m.byName[block]; ok && m.on[slot] {
+		start = slices.DeleteFunc(slices.Collect(m.nodes[slot].written()), func(s *signal) bool { return s.kind != Float })
+	}
+	reached := downstream(start, slices.Values(slices.DeleteFunc(slices.Collect(m.all()), func(n *node) bool { return !m.on[n.slot] })))
+	fed := make([]bool, len(signals))
+	for i, name := range signals {
+		fed[i] = reached[m.signals[m.resolve(parseReference(name)).name]]
+	}
+	return fed
 }

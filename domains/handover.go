@@ -70,7 +70,7 @@ func (h *handover) offer(domains []*domain) {
 	}
 	for _, d := range domains {
 		if !d.section.empty() {
-			d.voted = false
+			d.voted, d.trend.known = false, 0
 			d.turn.Store(offered)
 		}
 	}
@@ -125,7 +125,7 @@ func (d *domain) negotiate(t *Tick) (finished bool) {
 		return false
 	}
 	h := &d.core.handover
-	if h.state.Load() == open {
+	if h.state.Load() == open && d.watchGuards() {
 		if !d.voted {
 			d.prepare()
 		}

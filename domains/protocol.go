@@ -160,7 +160,7 @@ type section struct {
 
 type guarded struct {
 	location
-	maxStep float64
+	bound
 }
 
 type scheduled struct {

@@ -60,6 +60,9 @@ type Info struct {
 	Doc     string
 	Role    Role
 	Trigger Trigger
+	// Rehearsable promises, for a block with resources or pointers, that all the state that it keeps from
+	// one cycle to the next is in its own fields and their slices. A [Guard] can then see through it.
+	Rehearsable bool
 }
 
 // TypeInfo describes a registered block type.
@@ -142,6 +145,7 @@ func Register[T any, P interface {
 	if err != nil {
 		panic(fmt.Sprintf("domains: block type %q: %v", name, err))
 	}
+	t.state.opaque = t.state.opaque && !info.Rehearsable
 	registry.Lock()
 	defer registry.Unlock()
 	if registry.types[name] != nil {

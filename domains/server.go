@@ -100,7 +100,7 @@ func (m *model) explain(r *reply) *Refusal {
 	case r.text.length > 0:
 		refusal.message = fmt.Sprintf("%q would %s; give the incoming blocks valid inputs first", refusal.Signal, &r.text)
 	default:
-		refusal.message = fmt.Sprintf("%q would step from %g to %g, by more than %g; bring the old and the new value together first", shown, r.from, r.to, r.max)
+		refusal.message = fmt.Sprintf("%q would step from %.9g to %.9g, by more than %.3g; bring the old and the new value together first", shown, r.from, r.to, r.max)
 	}
 	return refusal
 }
