@@ -25,6 +25,7 @@ type Services struct {
 	Robots     sinewv1connect.RobotServiceClient
 	Access     sinewv1connect.AccessServiceClient
 	Simulation sinewv1connect.SimulationServiceClient
+	Net        sinewv1connect.NetServiceClient
 	Bus        sinewv1connect.BusServiceClient
 	Safety     sinewv1connect.SafetyServiceClient
 }
@@ -37,6 +38,7 @@ func newServices(caller connect.HTTPClient) Services {
 		Access:     sinewv1connect.NewAccessServiceClient(caller, base),
 		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
 		Safety:     sinewv1connect.NewSafetyServiceClient(caller, base),
+		Net:        sinewv1connect.NewNetServiceClient(caller, base),
 		Bus:        sinewv1connect.NewBusServiceClient(caller, base),
 	}
 }

@@ -53,9 +53,11 @@ type Guard struct {
 	Signal  string
 	MaxStep float64
 	// FromTrend measures the step from where the signal's last values lead, so
-	// that the bound can be tight while it moves. The change then takes two more
-	// ticks. Before an interpolation, the bound is the one that causes the same acceleration.
+	// that the bound can be tight while it moves. The change then takes two more ticks.
 	FromTrend bool
+	// MaxAcceleration, if above 0, takes the place of MaxStep before a linear or cubic transition:
+	// its inputs may step by what causes this acceleration of its output.
+	MaxAcceleration float64
 	// Require is as [Change.Require], but counts only if the change touches a block that the signal depends on.
 	Require []string
 }

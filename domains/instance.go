@@ -287,7 +287,7 @@ var errOverBudget = errors.New("its cycle took longer than its budget")
 func (b *instance) overran(t *Tick) error {
 	s := b.status
 	if s.overruns++; s.overruns&(s.overruns-1) == 0 { // at powers of two, so that there is no flood
-		b.report(t, Overran, errOverBudget)
+		b.report(t, Overran, errOverBudget, s.overruns)
 	}
 	switch b.onOverrun {
 	case OverrunInvalidate:
@@ -307,19 +307,19 @@ func (b *instance) fail(t *Tick, cause error) {
 	case b.failed: // an actuator, which runs on
 	case b.hooks.recover != nil && b.hooks.recover.Recover(*t, cause) == nil:
 		if b.recoveries++; b.recoveries&(b.recoveries-1) == 0 {
-			b.report(t, Recovered, cause)
+			b.report(t, Recovered, cause, int64(b.recoveries))
 		}
 	default:
 		b.failed = true
 		b.showState()
-		b.report(t, Failed, cause)
+		b.report(t, Failed, cause, 1)
 	}
 	b.invalidate()
 }
 
-func (b *instance) report(t *Tick, kind ReportKind, cause error) {
+func (b *instance) report(t *Tick, kind ReportKind, cause error, count int64) {
 	r := &b.domain.report
-	r.slot, r.kind, r.tick, r.took = b.slot, kind, t.Number, b.status.last
+	r.slot, r.kind, r.tick, r.took, r.count = b.slot, kind, t.Number, b.status.last, count
 	r.text.set(cause.Error())
 	b.domain.reports.Put(r.bytes())
 }

@@ -42,7 +42,7 @@ func TestABlockPassesThroughItsWholeLifeCycle(t *testing.T) {
 	s.expect(t, "cycle")
 	state(domains.StateError, false)
 	equal(t, "cause", n.Block("b").Error, errBroken.Error())
-	sameList(t, "reports", n.Reports(), []domains.Report{{Block: "b", Domain: "fast", Kind: domains.Failed, Tick: 5, Cause: errBroken.Error()}})
+	sameList(t, "reports", n.Reports(), []domains.Report{{Block: "b", Domain: "fast", Kind: domains.Failed, Tick: 5, Cause: errBroken.Error(), Count: 1}})
 	refusedFor(t, n, on, domains.BlockFailed, `block "b"`, "clear it first")
 	refusedFor(t, n, domains.Change{Clear: names{"b"}}, domains.BlockFailed, "unplugged")
 	state(domains.StateError, false)

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/sinew-rt/sinew/cyclic"
 )
 
 // DomainLoad says how much of its period a domain uses.
@@ -22,7 +24,32 @@ type DomainLoad struct {
 // Load returns the load of each domain, in the order of Spec.Domains. Before
 // the core runs, it judges by the budgets alone.
 func (s *Server) Load() []DomainLoad {
-	m := s.current()
+	return s.current().load(func(domain int) cyclic.Distribution { return s.monitors[domain].Stats().Execution })
+}
+
+// Overloads says which domains cannot be scheduled in which configurations, by
+// the budgets of their blocks alone. It says nothing of a net that [Verify] refuses.
+func Overloads(spec Spec) (warnings []string) {
+	m, _, err := compile(spec)
+	if err != nil {
+		return nil
+	}
+	for i := range max(len(spec.Configurations), 1) {
+		p, prefix := newPlan(m), ""
+		if len(spec.Configurations) > 0 {
+			p.configure(spec.Configurations[i].Name)
+			prefix = fmt.Sprintf("in configuration %q, ", p.configuration)
+		}
+		for _, l := range p.load(func(int) cyclic.Distribution { return cyclic.Distribution{} }) {
+			if l.Warning != "" {
+				warnings = append(warnings, fmt.Sprintf("%v: %sby the budgets, %s", l.Pos, prefix, l.Warning))
+			}
+		}
+	}
+	return warnings
+}
+
+func (m *model) load(measured func(domain int) cyclic.Distribution) []DomainLoad {
 	loads := make([]DomainLoad, len(m.tables))
 	for n := range m.all() {
 		if m.on[n.slot] {
@@ -30,7 +57,7 @@ func (s *Server) Load() []DomainLoad {
 		}
 	}
 	for i, priority := range priorities(m.spec.Domains) {
-		l, execution := &loads[i], s.monitors[i].Stats().Execution
+		l, execution := &loads[i], measured(i)
 		l.DomainSpec, l.Priority = m.spec.Domains[i], priority
 		l.Utilisation = float64(execution.Mean) / float64(l.Period)
 		l.Demand = max(l.Demand, min(execution.Quantile(0.999), execution.Max))

@@ -297,7 +297,10 @@ type Report struct {
 	Tick          int64
 	Cause         string
 	// Took is the time of the block's last timed cycle.
-	Took time.Duration
+	Took   time.Duration
+	Budget time.Duration
+	// Count is the number of recoveries or of overruns so far.
+	Count int64
 }
 
 const maxReports = 1024
@@ -324,7 +327,7 @@ func (s *Server) collectReports() {
 				s.errors[r.slot] = r.text.String()
 			}
 			if len(s.reports) < maxReports {
-				s.reports = append(s.reports, Report{n.name, s.model.domainName(d), r.kind, r.tick, r.text.String(), r.took})
+				s.reports = append(s.reports, Report{n.name, s.model.domainName(d), r.kind, r.tick, r.text.String(), r.took, n.budget, r.count})
 			}
 		}
 	}

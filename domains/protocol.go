@@ -316,11 +316,12 @@ type reply struct {
 
 // report is a message from a domain about one of its blocks.
 type report struct {
-	slot int
-	kind ReportKind
-	tick int64
-	took time.Duration
-	text text
+	slot  int
+	kind  ReportKind
+	tick  int64
+	took  time.Duration
+	count int64
+	text  text
 }
 
 func (r *report) bytes() []byte { return unsafe.Slice((*byte)(unsafe.Pointer(r)), unsafe.Sizeof(*r)) }

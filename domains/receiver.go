@@ -17,6 +17,9 @@ type receiver struct {
 	from           *sender
 	held, incoming []uint64
 	segments       []spline.Segment // by word of the sample
+	// errors are what extrapolation got wrong. They fade to nothing between rejoinFrom and rejoinUntil.
+	errors                  []spline.Segment
+	rejoinFrom, rejoinUntil time.Duration
 	// seen and due are when the last sample read, and the one held, were due.
 	seen, due time.Duration
 	// began is when the segments did, and last when Cycle last ran.
@@ -30,8 +33,9 @@ func (r *receiver) Init(setup *Setup) error {
 	n := len(r.from.sample)
 	r.held, r.incoming = lease(setup.words, n), lease(setup.words, n)
 	if r.interpolates() {
-		words := lease(setup.words, n*int(unsafe.Sizeof(spline.Segment{})/8))
-		r.segments = unsafe.Slice((*spline.Segment)(unsafe.Pointer(&words[0])), n)
+		words := lease(setup.words, 2*n*int(unsafe.Sizeof(spline.Segment{})/8))
+		both := unsafe.Slice((*spline.Segment)(unsafe.Pointer(&words[0])), 2*n)
+		r.segments, r.errors = both[:n], both[n:]
 	}
 	return nil
 }
@@ -118,17 +122,71 @@ func (r *receiver) accept(due time.Duration) (news bool) {
 	}
 	// A sample that comes late is approached from where the output is, without a step.
 	start := max(due, r.last)
+	overdue := start - r.began - r.from.period
+	rejoins := r.from.Extrapolate && !r.bridging && r.began == r.due && overdue > 0 && overdue <= r.from.Tolerance && r.rejoin(due, start)
 	for i := range r.Out {
 		old, _ := r.from.lane(r.held, i)
 		event, _ := r.from.lane(r.incoming, i)
 		news = news || event.Tick != old.Tick || event.Valid != old.Valid
-		if r.smooth(i) && event.Valid {
+		if r.smooth(i) && event.Valid && !rejoins {
 			r.retarget(i, r.incoming, old.Valid, start)
 		}
+	}
+	if rejoins {
+		start = due
 	}
 	r.held, r.incoming = r.incoming, r.held
 	r.due, r.began, r.bridging = due, start, false
 	return news
+}
+
+const (
+	// An error in velocity that has built up at some acceleration takes 4/rejoinFactor of that acceleration to undo.
+	rejoinFactor = 50
+	// maxRejoinPeriods bounds, in periods of the writer, how long an output is off its samples.
+	maxRejoinPeriods = 100
+)
+
+// rejoin takes in a sample for which the output has been extrapolated, if every interpolated lane has a valid
+// position and velocity. Reaching it within one period would take many times the motion's own acceleration. So
+// the segments are laid as if no sample had been late, and the output's distance from them fades slowly.
+func (r *receiver) rejoin(due, now time.Duration) bool {
+	for lane, out := range r.Out {
+		old, _ := r.from.lane(r.held, lane)
+		if event, words := r.from.lane(r.incoming, lane); r.smooth(lane) && !(old.Valid && event.Valid && len(words) > out.Len()) {
+			return false
+		}
+	}
+	period := r.from.period
+	until := max(r.rejoinUntil, now+min(rejoinFactor*(now-r.began-period), maxRejoinPeriods*period))
+	for lane, out := range r.Out {
+		if !r.smooth(lane) {
+			continue
+		}
+		_, words := r.from.lane(r.incoming, lane)
+		values, n := floats(words), out.Len()
+		for i, target := range values[:n] {
+			k := int(r.from.offsets[lane]) + i
+			p, v, _ := r.output(k, now)
+			lastP, lastV := r.segments[k].To()
+			gap := spline.Hermite(lastP, lastV, target, values[n+i], (due - r.began).Seconds())
+			missedP, missedV, _ := gap.At((due - r.began - period).Seconds())
+			r.segments[k] = spline.Hermite(missedP, missedV, target, values[n+i], period.Seconds())
+			dueP, dueV, _ := r.at(&r.segments[k], r.began+now-due)
+			r.errors[k] = spline.Cubic(p-dueP, v-dueV, 0, 0, (until - now).Seconds())
+		}
+	}
+	r.rejoinFrom, r.rejoinUntil = now, until
+	return true
+}
+
+// output evaluates one element.
+func (r *receiver) output(k int, now time.Duration) (p, v, a float64) {
+	if p, v, a = r.at(&r.segments[k], now); now < r.rejoinUntil {
+		dp, dv, da := r.errors[k].At((now - r.rejoinFrom).Seconds())
+		p, v, a = p+dp, v+dv, a+da
+	}
+	return p, v, a
 }
 
 // retarget starts a lane's segments towards a sample, or at it if there is nothing to continue from.
@@ -147,7 +205,7 @@ func (r *receiver) retarget(lane int, sample []uint64, continues bool, start tim
 		}
 		switch {
 		case !continues:
-			*segment = spline.Rest(target, velocity)
+			*segment, r.errors[int(r.from.offsets[lane])+i] = spline.Rest(target, velocity), spline.Segment{}
 		case r.from.Kind == string(Linear):
 			*segment = spline.Line(p, target, span)
 		case len(values) > n:
@@ -181,7 +239,7 @@ func (r *receiver) interpolate(lane int, e Event, now time.Duration) {
 	}
 	positions := r.Out[lane].Values()
 	for i := range positions {
-		p, v, a := r.at(&r.segments[int(r.from.offsets[lane])+i], now)
+		p, v, a := r.output(int(r.from.offsets[lane])+i, now)
 		if positions[i] = p; derivatives[0] != nil {
 			derivatives[0][i] = v
 		}

@@ -33,6 +33,7 @@ type Server struct {
 	outcome outcome
 	tables  [][]uint64 // scratch, by domain
 	names   map[SignalID]string
+	fed     map[string]map[*signal]bool // what Feeds has found in this model, by block
 	reports []Report
 	errors  map[int]string // the cause of each block's last failure, by slot
 }
@@ -49,7 +50,7 @@ func NewServer(spec Spec, mem *cyclic.Memory, options ServerOptions) (*Server, e
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{model: m, pause: options.Pause, changing: make(chan struct{}, 1), errors: map[int]string{}}
+	s := &Server{model: m, pause: options.Pause, changing: make(chan struct{}, 1), errors: map[int]string{}, fed: map[string]map[*signal]bool{}}
 	if s.pause == nil {
 		s.pause = func() { time.Sleep(pollPeriod) }
 	}
@@ -211,6 +212,7 @@ func (s *Server) lock() {
 		return
 	}
 	s.model, s.names = p.model, nil
+	clear(s.fed)
 	for _, n := range p.removed {
 		delete(s.errors, n.slot)
 	}

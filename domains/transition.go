@@ -23,8 +23,8 @@ func transitionType(name string, st reflect.Type) *blockType {
 	if err != nil {
 		panic(err)
 	}
-	t.Ports[0].Kind = 0 // a lane carries any type
-	t.state.opaque = true
+	t.Ports[0].Kind = 0                              // a lane carries any type
+	t.state.opaque = st == reflect.TypeFor[sender]() // a receiver only reads its channel
 	return t
 }
 

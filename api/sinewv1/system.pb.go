@@ -64,14 +64,18 @@ type GetStatusResponse struct {
 	// Whether the cycle runs under SCHED_FIFO with its memory locked.
 	Realtime bool `protobuf:"varint,2,opt,name=realtime,proto3" json:"realtime,omitempty"`
 	// Since the core started, on that clock.
-	Time          float64         `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
-	Bus           *BusStatus      `protobuf:"bytes,4,opt,name=bus,proto3" json:"bus,omitempty"`
-	Domains       []*DomainStatus `protobuf:"bytes,5,rep,name=domains,proto3" json:"domains,omitempty"`
-	Units         []*UnitStatus   `protobuf:"bytes,6,rep,name=units,proto3" json:"units,omitempty"`
-	Joints        []*JointStatus  `protobuf:"bytes,7,rep,name=joints,proto3" json:"joints,omitempty"`
-	Warnings      []string        `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Time     float64         `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
+	Bus      *BusStatus      `protobuf:"bytes,4,opt,name=bus,proto3" json:"bus,omitempty"`
+	Domains  []*DomainStatus `protobuf:"bytes,5,rep,name=domains,proto3" json:"domains,omitempty"`
+	Units    []*UnitStatus   `protobuf:"bytes,6,rep,name=units,proto3" json:"units,omitempty"`
+	Joints   []*JointStatus  `protobuf:"bytes,7,rep,name=joints,proto3" json:"joints,omitempty"`
+	Warnings []string        `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The configuration last switched to; empty if the config has none.
+	Configuration string `protobuf:"bytes,30,opt,name=configuration,proto3" json:"configuration,omitempty"`
+	// Blocks that it governs have since been switched or removed one by one.
+	ConfigurationModified bool `protobuf:"varint,31,opt,name=configuration_modified,json=configurationModified,proto3" json:"configuration_modified,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -158,6 +162,20 @@ func (x *GetStatusResponse) GetWarnings() []string {
 		return x.Warnings
 	}
 	return nil
+}
+
+func (x *GetStatusResponse) GetConfiguration() string {
+	if x != nil {
+		return x.Configuration
+	}
+	return ""
+}
+
+func (x *GetStatusResponse) GetConfigurationModified() bool {
+	if x != nil {
+		return x.ConfigurationModified
+	}
+	return false
 }
 
 type BusStatus struct {
@@ -972,7 +990,7 @@ var File_sinew_v1_system_proto protoreflect.FileDescriptor
 const file_sinew_v1_system_proto_rawDesc = "" +
 	"\n" +
 	"\x15sinew/v1/system.proto\x12\bsinew.v1\"\x12\n" +
-	"\x10GetStatusRequest\"\xa9\x02\n" +
+	"\x10GetStatusRequest\"\x86\x03\n" +
 	"\x11GetStatusResponse\x12\x14\n" +
 	"\x05clock\x18\x01 \x01(\tR\x05clock\x12\x1a\n" +
 	"\brealtime\x18\x02 \x01(\bR\brealtime\x12\x12\n" +
@@ -981,7 +999,9 @@ const file_sinew_v1_system_proto_rawDesc = "" +
 	"\adomains\x18\x05 \x03(\v2\x16.sinew.v1.DomainStatusR\adomains\x12*\n" +
 	"\x05units\x18\x06 \x03(\v2\x14.sinew.v1.UnitStatusR\x05units\x12-\n" +
 	"\x06joints\x18\a \x03(\v2\x15.sinew.v1.JointStatusR\x06joints\x12\x1a\n" +
-	"\bwarnings\x18\b \x03(\tR\bwarnings\"\xae\x02\n" +
+	"\bwarnings\x18\b \x03(\tR\bwarnings\x12$\n" +
+	"\rconfiguration\x18\x1e \x01(\tR\rconfiguration\x125\n" +
+	"\x16configuration_modified\x18\x1f \x01(\bR\x15configurationModified\"\xae\x02\n" +
 	"\tBusStatus\x12\x14\n" +
 	"\x05state\x18\x01 \x01(\tR\x05state\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x1c\n" +

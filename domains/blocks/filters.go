@@ -117,20 +117,22 @@ func (b *rateLimit) Cycle(t domains.Tick) error {
 type derivative struct {
 	stateful
 	Cutoff float64 `param:"cutoff" default:"0" min:"0" unit:"Hz" doc:"That of a first-order filter on the result; 0 means none."`
+	Order  int     `param:"order" default:"1" min:"1" max:"2" doc:"2 uses three events, which removes the lag of half a sample and raises the noise."`
 
-	previous []float64
-	tick     int64 // of the previous event
+	previous, slope []float64
+	tick            int64   // of the previous event
+	span            float64 // that slope was taken over; 0 before there is one
 }
 
 func (b *derivative) Init(s *domains.Setup) error {
-	b.previous = domains.Make[float64](s, b.In.Len())
+	b.previous, b.slope = domains.Make[float64](s, b.In.Len()), domains.Make[float64](s, b.In.Len())
 	return b.stateful.Init(s)
 }
 
 func (b *derivative) On(domains.Tick) error {
 	clear(b.state)
 	copy(b.previous, b.In.Values())
-	b.tick = b.In.Event().Tick
+	b.tick, b.span = b.In.Event().Tick, 0
 	return nil
 }
 
@@ -139,10 +141,15 @@ func (b *derivative) Cycle(t domains.Tick) error {
 		dt := float64(tick-b.tick) * t.Period.Seconds()
 		share := smoothing(b.Cutoff, dt)
 		for i, x := range b.In.Values() {
-			b.state[i] += share * ((x-b.previous[i])/dt - b.state[i])
+			slope := (x - b.previous[i]) / dt
+			rate := slope
+			if b.Order == 2 && b.span > 0 {
+				rate += (slope - b.slope[i]) * dt / (dt + b.span)
+			}
+			b.state[i], b.slope[i] = b.state[i]+share*(rate-b.state[i]), slope
 		}
 		copy(b.previous, b.In.Values())
-		b.tick = tick
+		b.tick, b.span = tick, dt
 	}
 	copy(b.Out.Values(), b.state)
 	return nil

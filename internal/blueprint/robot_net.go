@@ -23,6 +23,7 @@ func (b *Blueprint) addRobotNet(r *Robot) {
 	}
 	b.gather(r, "pack", "in_force", "in_force", nil)
 	b.gather(r, "logic", "running", "unit_running", map[string]any{"op": "and"})
+	b.addRestDetector(r)
 	b.addMotion(r)
 	b.addGoalKeeper(r)
 }

@@ -1,6 +1,10 @@
 package blueprint
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/sinew-rt/sinew/domains"
+)
 
 // Summary is what checking a config reports.
 type Summary struct {
@@ -19,6 +23,7 @@ func (b *Blueprint) Summary() Summary {
 		OK: true, Robots: len(b.Robots), Slaves: len(b.Bus.Slaves), Units: len(b.Units),
 		Domains: len(b.Net.Domains), Warnings: append([]string{}, b.Warnings...),
 	}
+	s.Warnings = append(s.Warnings, domains.Overloads(b.Net)...)
 	for _, robot := range b.Robots {
 		s.Joints += len(robot.Joints)
 	}

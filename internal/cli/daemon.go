@@ -83,6 +83,11 @@ func printMessage(w io.Writer, message proto.Message) error {
 	return printJSON(w, messageValue(message.ProtoReflect()))
 }
 
+// printField writes one field of a reply, as printMessage would.
+func printField(w io.Writer, message proto.Message, name string) error {
+	return printJSON(w, messageValue(message.ProtoReflect())[name])
+}
+
 func messageValue(m protoreflect.Message) map[string]any {
 	object := map[string]any{}
 	fields := m.Descriptor().Fields()

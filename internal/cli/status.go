@@ -37,6 +37,11 @@ func printStatus(w io.Writer, s *sinewv1.GetStatusResponse) error {
 	}
 	fmt.Fprintf(w, "clock: %s, %s, up %v\n", s.Clock, scheduling, seconds(s.Time).Round(time.Second))
 	printBusStatus(w, s.Bus)
+	if s.ConfigurationModified {
+		fmt.Fprintf(w, "net:   configuration %s, since changed block by block\n", plain.Text(s.Configuration))
+	} else if s.Configuration != "" {
+		fmt.Fprintf(w, "net:   configuration %s\n", plain.Text(s.Configuration))
+	}
 	for _, section := range []func(io.Writer, *sinewv1.GetStatusResponse) error{printDomains, printUnits, printJoints} {
 		if err := section(w, s); err != nil {
 			return err

@@ -43,7 +43,11 @@ func Command() *cobra.Command {
 				return err
 			}
 			if f.check {
-				_, err = fmt.Fprintln(cmd.OutOrStdout(), plain.Text(f.config+": "+b.Summary().String()))
+				summary := b.Summary()
+				for _, warning := range summary.Warnings {
+					fmt.Fprintln(cmd.ErrOrStderr(), "warning:", plain.Text(warning))
+				}
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), plain.Text(f.config+": "+summary.String()))
 				return err
 			}
 			d := &daemon{flags: f.withDefaults(b), blueprint: b, log: slog.New(systemd.NewLogHandler(os.Stderr, slog.LevelInfo))}

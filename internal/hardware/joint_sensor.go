@@ -4,8 +4,8 @@ import "github.com/sinew-rt/sinew/domains"
 
 func init() {
 	domains.Register[jointSensor]("joint_sensor", domains.Info{
-		Role: domains.Sensor,
-		Doc:  "Gives a joint's measurements, rated by whether its drive's data arrived.",
+		Role: domains.Sensor, Rehearsable: true,
+		Doc: "Gives a joint's measurements, rated by whether its drive's data arrived.",
 	})
 }
 

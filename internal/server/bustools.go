@@ -37,9 +37,7 @@ func (s *Server) holdUnits(slave int) (release func(), err error) {
 	var held []*unit
 	release = func() {
 		for _, u := range held {
-			u.mu.Lock()
-			u.holds--
-			u.mu.Unlock()
+			u.release()
 		}
 	}
 	for _, u := range s.unitsOn(slave) {

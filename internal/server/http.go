@@ -17,6 +17,7 @@ func (s *Server) HTTP() *http.Server {
 	mux.Handle(sinewv1connect.NewSimulationServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewAccessServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewSafetyServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewNetServiceHandler(s, strict))
 	mux.Handle(s.busHandler(strict))
 	mux.HandleFunc("/", noSuchCall)
 	web := s.gate.Server(mux, s.blueprint.Config.API.LeaseTimeout/4)

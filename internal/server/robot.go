@@ -47,7 +47,7 @@ func (s *Server) stopRobots(ctx context.Context, u *unit) {
 	defer cancel()
 	var robots sync.WaitGroup
 	for _, r := range s.robots {
-		if slices.Contains(r.plan.Units, u.plan) {
+		if slices.Contains(r.plan.Units, u.plan) && s.checkCommands(r.plan) == nil {
 			robots.Go(func() { _ = r.Stop(ctx, "") }) // the actuators stop whatever still moves
 		}
 	}
@@ -68,5 +68,5 @@ func (s *Server) checkRunning(r *robot) error {
 			return refused("unit %s is stopped; run \"sinewctl enable %[1]s\" first", u.name)
 		}
 	}
-	return nil
+	return s.checkCommands(r.plan)
 }

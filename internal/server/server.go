@@ -56,6 +56,7 @@ type Server struct {
 	failureHooks    []FailureHook
 	statisticsEpoch atomic.Int64
 
+	changing chan struct{} // holds a token during a change to the net
 	ready    chan struct{}
 	stopping atomic.Bool
 	stalled  atomic.Pointer[string] // which domain stands still, if one does
@@ -63,7 +64,7 @@ type Server struct {
 
 // New builds the server's half of a blueprint. The core need not exist yet.
 func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Server, error) {
-	s := &Server{blueprint: b, options: options, log: options.Log, ready: make(chan struct{})}
+	s := &Server{blueprint: b, options: options, log: options.Log, ready: make(chan struct{}), changing: make(chan struct{}, 1)}
 	var err error
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err

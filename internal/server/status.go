@@ -23,6 +23,7 @@ func (s *Server) GetStatus(context.Context, *sinewv1.GetStatusRequest) (*sinewv1
 		status.Clock = "simulated"
 	}
 	s.addDomainStatus(status)
+	s.addNetStatus(status)
 	// Each unit is read once, so that it and its joints agree.
 	units := map[*blueprint.Unit]safety.UnitStatus{}
 	for _, u := range s.units {

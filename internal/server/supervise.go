@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"slices"
 	"time"
 
@@ -39,10 +38,7 @@ func (s *Server) supervise(ctx context.Context) {
 		for _, u := range s.units {
 			s.noteUnit(ctx, u, false)
 		}
-		for _, report := range s.net.Reports() {
-			s.log.Log(ctx, slog.LevelWarn, fmt.Sprintf("block %s: %v: %s", report.Block, report.Kind, report.Cause),
-				"block", report.Block, "domain", report.Domain, "tick", report.Tick)
-		}
+		s.logBlockReports(ctx)
 	}
 }
 

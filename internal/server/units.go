@@ -30,7 +30,7 @@ type unit struct {
 
 	mu       sync.Mutex
 	disables int // lets a waiting enable see that it has been overtaken
-	holds    int // writes to slaves, during which it must stay off
+	holds    int // writes to slaves and changes to the net, during which it must stay off
 	account  account
 }
 
@@ -139,7 +139,7 @@ func (s *Server) requestStart(ctx context.Context, u *unit) error {
 	case status.State == safety.Failure:
 		return refused("unit %s has failed: %s. When that is mended, run \"sinewctl reset %[1]s\" and enable again", u.name, s.account(u, status))
 	case errors.Is(err, errTimedOut) && held:
-		return refused("unit %s cannot be enabled while a slave is being written to; wait for that command to end", u.name)
+		return refused("unit %s cannot be enabled while a slave is being written to or the net is being changed; wait for that command to end", u.name)
 	case errors.Is(err, errTimedOut):
 		return refused("unit %s cannot be enabled: %s", u.name, s.obstacle(u, status))
 	}

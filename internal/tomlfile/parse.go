@@ -62,6 +62,20 @@ func Read(path string) ([]byte, error) {
 	return data, err
 }
 
+// ReadText is Read for a file that is to be parsed elsewhere. It returns UTF-8.
+func ReadText(path string) (string, error) {
+	data, err := Read(path)
+	if err != nil {
+		return "", err
+	}
+	text, problem := decodeText(data)
+	if problem != nil {
+		problem.File = path
+		return "", Problems{*problem}
+	}
+	return text, nil
+}
+
 // Parse reads TOML text. The error is a Problems.
 func Parse(file string, data []byte) (*Node, error) {
 	text, problem := decodeText(data)

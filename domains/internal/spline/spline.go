@@ -19,6 +19,9 @@ func Line(p0, p1, span float64) Segment {
 	return Segment{p0, v, p1, v, 0, span}
 }
 
+// Cubic returns the cubic through both samples, whether or not it overshoots.
+func Cubic(p0, v0, p1, v1, span float64) Segment { return Segment{p0, v0, p1, v1, 0, span} }
+
 // Hermite returns the cubic through both samples.
 //
 // A cubic overshoots when the velocity at one end is more than three times the
@@ -26,7 +29,7 @@ func Line(p0, p1, span float64) Segment {
 // samples. The cubic is then fitted to the part of the span in which there was
 // motion, which keeps the velocity continuous.
 func Hermite(p0, v0, p1, v1, span float64) Segment {
-	s := Segment{p0, v0, p1, v1, 0, span}
+	s := Cubic(p0, v0, p1, v1, span)
 	reach := 3 * (p1 - p0)
 	steep := func(v float64) bool { return v*reach >= 0 && math.Abs(v)*span > math.Abs(reach) }
 	switch {
