@@ -128,13 +128,15 @@ func TestLibraryBlocksTakeARobotOverAndGiveItBack(t *testing.T) {
 	})
 }
 
-func TestARobotThatIsTakenOverCanBeDisabledAndEnabled(t *testing.T) {
+func TestARobotThatIsTakenOverCanBeStoppedAndEnabledAgain(t *testing.T) {
 	withNet(t, func(r *rig.Rig) {
 		r.Must(switchNet(r, "wave", false))
 		r.Pass(2200 * time.Millisecond)
 		before := r.Clock.Now()
-		if r.Must(r.Disable("arm")); r.Clock.Now()-before > time.Second {
-			t.Errorf("disabling took %v", r.Clock.Now()-before)
+		mustRefuse(t, rig.Start(r, r.Server.Pause, &sinewv1.PauseRequest{Robot: "arm"}).Wait(), "takes no motions")
+		r.Must(rig.Start(r, r.Server.Stop, &sinewv1.StopRequest{Robot: "arm"}).Wait())
+		if r.Clock.Now()-before > time.Second || toldToRun(r) != 0 {
+			t.Errorf("a stop took %v, and left %d drives on", r.Clock.Now()-before, toldToRun(r))
 		}
 		r.Must(r.Enable("arm"))
 		watchWire(r)
@@ -311,6 +313,7 @@ type weigher struct {
 	Weight  domains.Out[float64] `port:"weight"`
 	Reinits domains.Out[int64]   `port:"reinits"`
 	Broken  bool                 `param:"broken"`
+	Delay   time.Duration        `param:"delay"`
 	weight  float64
 	reinits int64
 }
@@ -323,6 +326,7 @@ func (b *weigher) Reinit(domains.Tick) error {
 var errOverloaded = errors.New("the scale is overloaded")
 
 func (b *weigher) Cycle(domains.Tick) error {
+	time.Sleep(b.Delay) // on the test's clock, nothing else takes time
 	b.Weight.Set(b.weight)
 	if b.Reinits.Set(b.reinits); b.Broken {
 		return errOverloaded
@@ -337,7 +341,7 @@ domain = [{ name = "main", period = "1ms" }]
 block = [
   { name = "tool", type = "constant", value = "2kg", out = "mass" },
   { name = "scale", type = "test_weigher" },
-  { name = "slow", type = "gain", in = "mass", budget = "1ns" },
+  { name = "slow", type = "test_weigher", delay = "20us", budget = "10us" },
 ]`
 
 func TestAChangedConstantReinitialisesItsReaders(t *testing.T) {
@@ -355,8 +359,8 @@ func TestBlockErrorsAndOverrunsAreLoggedWithoutAFlood(t *testing.T) {
 	rig.Run(t, rig.Options{Text: weighing}, func(r *rig.Rig) {
 		r.Must(setParams(r, false, "scale.broken=true"))
 		r.Pass(1100 * time.Millisecond)
-		failures, overruns := strings.Count(r.Log(), "block scale failed: the scale is overloaded"), strings.Count(r.Log(), "over its budget of 1ns")
-		if failures != 1 || overruns == 0 || overruns > 11 || netSample(r, "scale.weight").Valid {
+		failures, overruns := strings.Count(r.Log(), "block scale failed: the scale is overloaded"), strings.Count(r.Log(), "block slow took 20µs, over its budget of 10µs")
+		if failures != 1 || overruns != 11 || netSample(r, "scale.weight").Valid {
 			t.Errorf("%d failures and %d overruns are logged", failures, overruns)
 		}
 		mustContain(t, strings.Join(r.Status().Warnings, "\n"), "block scale is in error")

@@ -80,6 +80,9 @@ func (s *Server) leasesOn(scope lease.Scope) []*lease.Lease {
 
 func (s *Server) stopLeased(scope lease.Scope) {
 	r, _ := s.robot(scope.Robot)
+	if s.checkCommands(r.plan) != nil {
+		return // no motion of the holder's can be moving it
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), stopPatience)
 	defer cancel()
 	_ = r.Stop(ctx, scope.Part) // the request stands, and a core that does not answer is reported elsewhere

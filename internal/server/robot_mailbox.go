@@ -7,11 +7,17 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/access"
+	"github.com/sinew-rt/sinew/internal/blueprint"
 )
 
 // Pause implements the API. Like a stop, it needs no lease.
 func (s *Server) Pause(ctx context.Context, r *sinewv1.PauseRequest) (*sinewv1.PauseResponse, error) {
-	return &sinewv1.PauseResponse{}, s.onPart(r, &reader{}, func(p part) error { return p.Pause(ctx, r.Part) })
+	return &sinewv1.PauseResponse{}, s.onPart(r, &reader{}, func(p part) error {
+		if err := s.checkCommands(p.plan); err != nil {
+			return err
+		}
+		return p.Pause(ctx, r.Part)
+	})
 }
 
 // Resume implements the API.
@@ -26,7 +32,7 @@ func (s *Server) SetOverride(ctx context.Context, r *sinewv1.SetOverrideRequest)
 
 func (s *Server) asHolder(ctx context.Context, request partRequest, do func(part) error) error {
 	return s.onPart(request, &reader{}, func(p part) error {
-		if err := s.checkHolder(ctx, p.scope); err != nil {
+		if err := cmp.Or(s.checkHolder(ctx, p.scope), s.checkCommands(p.plan)); err != nil {
 			return err
 		}
 		return do(p)
@@ -36,9 +42,18 @@ func (s *Server) asHolder(ctx context.Context, request partRequest, do func(part
 // Stop implements the API.
 func (s *Server) Stop(ctx context.Context, request *sinewv1.StopRequest) (*sinewv1.StopResponse, error) {
 	if request.Robot == "" && request.Part == "" {
-		return &sinewv1.StopResponse{}, together(s.robots, func(r *robot) error { return s.motionError(r, r.Stop(ctx, "")) })
+		return &sinewv1.StopResponse{}, together(s.robots, func(r *robot) error { return s.motionError(r, s.stop(ctx, r, "")) })
 	}
-	return &sinewv1.StopResponse{}, s.onPart(request, &reader{}, func(p part) error { return p.Stop(ctx, request.Part) })
+	return &sinewv1.StopResponse{}, s.onPart(request, &reader{}, func(p part) error { return s.stop(ctx, p.robot, request.Part) })
+}
+
+// stop disables a robot that other blocks command, since no motion could bring it to rest.
+func (s *Server) stop(ctx context.Context, r *robot, part string) error {
+	if s.checkCommands(r.plan) == nil {
+		return r.Stop(ctx, part)
+	}
+	s.log.Info("a stop disables robot " + r.plan.Name + ", because its motion block does not command it")
+	return together(r.plan.Units, func(u *blueprint.Unit) error { return s.disable(context.WithoutCancel(ctx), s.unitOf(u)) })
 }
 
 // PowerOff implements the API.
