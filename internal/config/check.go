@@ -106,6 +106,7 @@ func (c *Config) checkRobot(problems *tomlfile.Problems, robot *Robot, axes map[
 		problems.Add(robot.Place, "robot %q has no joints; add a [[robot.joint]] table", robot.Name)
 	}
 	checkUnique(problems, "joint", robot.Joints)
+	c.checkForceSensors(problems, robot)
 	for j := range robot.Joints {
 		joint := &robot.Joints[j]
 		c.checkUnit(problems, joint.Place, joint.Unit)
@@ -119,7 +120,7 @@ func (c *Config) checkRobot(problems *tomlfile.Problems, robot *Robot, axes map[
 		if output := joint.Brake.Output; output != nil && output.Slave != nil {
 			c.checkSlaveRef(problems, output.Place, *output.Slave)
 		}
-		if !robot.Draft {
+		if !robot.Draft && !joint.unmapped {
 			joint.checkComplete(problems)
 		}
 		joint.checkQuantities(problems)
@@ -150,7 +151,7 @@ func (j *Joint) checkComplete(problems *tomlfile.Problems) {
 }
 
 func (j *Joint) checkQuantities(problems *tomlfile.Problems) {
-	if !j.Sound("type") {
+	if !j.Sound("type") || j.unmapped {
 		return
 	}
 	travel, effort := j.PositionUnit(), "Nm"
@@ -175,6 +176,10 @@ func (j *Joint) checkQuantities(problems *tomlfile.Problems) {
 	expect(j.Place, "zero_offset", j.ZeroOffset, travel)
 	expect(j.Place, "absolute_center", j.AbsoluteCenter, travel)
 	expect(j.At("sim"), "position", j.Sim.Position, travel)
+	expect(j.At("sim"), "encoder_error", j.Sim.EncoderError, travel)
+	if j.Sim.Friction != nil {
+		expect(j.At("sim"), "friction", *j.Sim.Friction, effort)
+	}
 	expect(j.At("homing"), "search_speed", j.Homing.SearchSpeed, travel+"/s")
 	expect(j.At("homing"), "creep_speed", j.Homing.CreepSpeed, travel+"/s")
 	expect(j.At("homing"), "acceleration", j.Homing.Acceleration, travel+"/s^2")

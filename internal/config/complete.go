@@ -27,6 +27,7 @@ func (c *Config) complete() {
 		}
 	}
 	for _, robot := range c.Robots {
+		c.implyForceSensor(&robot, slaves)
 		for _, joint := range robot.Joints {
 			if output := joint.Brake.Output; output != nil && output.Slave != nil {
 				slaves.resolve(output.Slave)

@@ -27,6 +27,7 @@ type Config struct {
 	API   API    `toml:"api" doc:"How clients reach the daemon."`
 	Feeds []Feed `toml:"feed" doc:"A signal whose values a client feeds in."`
 	Safety
+	World
 
 	// Text is the file as it was read.
 	Text []byte
@@ -85,6 +86,7 @@ func Parse(path string, text []byte) (*Config, error) {
 		return nil, problems
 	}
 	c.complete()
+	c.buildModels(&problems)
 	c.check(&problems)
 	if err := problems.Err(); err != nil {
 		return nil, err

@@ -24,6 +24,8 @@ type Robot struct {
 
 	Command Command `toml:"command" doc:"What feeds the actuators, if not the standard net."`
 
+	Mechanics
+
 	Defaults tomlfile.Table `toml:"defaults" doc:"Keys that every joint has unless it gives its own."`
 	Joints   []Joint        `toml:"joint" inherit:"defaults" required:"yes" doc:"A [[robot.joint]] table for each joint and its drive."`
 }
@@ -32,11 +34,12 @@ type Robot struct {
 type Joint struct {
 	tomlfile.Place
 	Name Name   `toml:"name" required:"yes" doc:"What the joint is called."`
-	Type string `toml:"type" default:"revolute" oneof:"revolute continuous prismatic" doc:"A continuous joint has no position limits; a prismatic one is in metres and newtons."`
+	Type string `toml:"type" default:"revolute" oneof:"revolute continuous prismatic" doc:"A continuous joint has no position limits; a prismatic one is in metres and newtons. With a model, the default is the model's, as are the limits."`
 	Unit Name   `toml:"unit" doc:"The unit that it starts and stops with. Default: the robot's name."`
 	Drive
 	Limits
 	JointSafety
+	Motor
 	Sim JointSim `toml:"sim" doc:"The joint in the simulator."`
 }
 
@@ -117,7 +120,10 @@ type Timeouts struct {
 
 // JointSim is a [robot.joint.sim] table.
 type JointSim struct {
-	Position units.Quantity `toml:"position" doc:"Where the joint stands at power-on."`
+	Position     units.Quantity  `toml:"position" doc:"Where the joint stands at power-on."`
+	EncoderError units.Quantity  `toml:"encoder_error" doc:"How much more than the truth the joint reads until it is calibrated."`
+	Friction     *units.Quantity `toml:"friction" min:"0" doc:"Dry friction in the simulated dynamics, as a torque or a force at the joint. Default: the model's, or 1% of the rated torque."`
+	Damping      *float64        `toml:"damping" min:"0" doc:"Viscous friction, in Nm per rad/s or N per m/s. Default: the model's, or 2% of the rated torque at full speed."`
 }
 
 // PositionUnit is the SI unit of the joint's position.

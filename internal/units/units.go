@@ -29,6 +29,8 @@ var known = func() map[string]scale {
 		"N": {"N", 1}, "kN": {"N", 1e3}, "mN": {"N", 1e-3},
 		"Nm": {"Nm", 1}, "mNm": {"Nm", 1e-3}, "Ncm": {"Nm", 1e-2},
 		"kg": {"kg", 1}, "g": {"kg", 1e-3},
+		"kgm^2": {"kgm^2", 1}, "kgcm^2": {"kgm^2", 1e-4}, "gcm^2": {"kgm^2", 1e-7},
+		"N/m": {"N/m", 1}, "N/mm": {"N/m", 1e3},
 		"V": {"V", 1}, "mV": {"V", 1e-3}, "A": {"A", 1}, "mA": {"A", 1e-3},
 		"rpm": {"rad/s", 2 * math.Pi / 60}, "%": {"1", 0.01},
 	}
