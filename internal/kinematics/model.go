@@ -312,3 +312,36 @@ func (m *Model) NewDynamics() *mechanism.Dynamics {
 	d.Gravity = m.Gravity
 	return d
 }
+
+// Preferences returns the part's options for a solver, with those of its joints that move tip against base.
+func (m *Model) Preferences(part string, base, tip mechanism.Frame) (o mechanism.SolverOptions) {
+	allowed := m.JointNames()
+	if i := slices.IndexFunc(m.Robot.Parts, func(p config.Part) bool { return string(p.Name) == part }); i >= 0 {
+		allowed = m.Robot.Parts[i].Joints
+	}
+	if arm, err := m.Arm(part); err == nil {
+		o = arm.Preferences
+	}
+	o.Joints = m.solvedJoints(m.Mechanism, base, tip, m.modelJoints(allowed))
+	return o
+}
+
+// TCP returns the pose of a tool's centre point in the frame of its flange.
+func (m *Model) TCP(mount *Mount) mechanism.Pose {
+	flange, tip, _ := m.Frames("", mount.Flange, mount.Tip) // equip has added them
+	return m.Mechanism.NewWorkspace().RelativePose(flange, tip)
+}
+
+// Carried returns the mass of a flange's tool and payload, and its centre in the flange's frame.
+func (m *Model) Carried(mount *Mount) (mass float64, center mechanism.Vec3) {
+	load := m.Setup.Load(mount)
+	mass, center = load.Mass, m.TCP(mount).Apply(config.Vector(load.Center[:])).Scale(load.Mass)
+	if tool := m.Config.Tool(config.Name(load.Tool)); tool != nil {
+		inertia := tool.Element.Inertia
+		mass, center = mass+inertia.Mass, center.Add(inertia.Origin.Pose().P.Scale(inertia.Mass))
+	}
+	if mass == 0 {
+		return 0, mechanism.Vec3{}
+	}
+	return mass, center.Scale(1 / mass)
+}

@@ -131,12 +131,7 @@ func (s *Spec) addArm(problems *tomlfile.Problems, table tomlfile.Place, keys *c
 	} else if own, err := model.Part(part); ownModel && err == nil {
 		base = own.Root
 	}
-	var moving []int
-	for _, name := range joints {
-		if j := s.Robot.Joint(name); j.ModelIndex >= 0 && !s.isWheel(name) {
-			moving = append(moving, j.ModelIndex)
-		}
-	}
+	moving := s.modelJoints(joints)
 	flange, found := s.chainEnd(base, moving)
 	if keys.Flange != "" {
 		flange, found = s.frame(problems, table, "flange", part, keys.Flange)
@@ -156,9 +151,26 @@ func (s *Spec) addArm(problems *tomlfile.Problems, table tomlfile.Place, keys *c
 	s.Arms = append(s.Arms, arm)
 }
 
-func (s *Spec) isWheel(joint string) bool {
+// modelJoints returns the model's indices of these joints of the robot, less the wheels.
+func (s *Spec) modelJoints(names []string) (indices []int) {
 	w := s.Robot.Wheels
-	return w != nil && (joint == w.Left || joint == w.Right)
+	for _, name := range names {
+		if j := s.Robot.Joint(name); j.ModelIndex >= 0 && (w == nil || name != w.Left && name != w.Right) {
+			indices = append(indices, j.ModelIndex)
+		}
+	}
+	return indices
+}
+
+// solvedJoints names those of the allowed joints that can move tip against base. With closed loops any may.
+func (s *Spec) solvedJoints(model *mechanism.Model, base, tip mechanism.Frame, allowed []int) (names []string) {
+	between, looped := model.JointsBetween(base, tip), s.HasLoops()
+	for i, j := range model.Joints() {
+		if j.Passive || slices.Contains(allowed, i) && (looped || slices.Contains(between, i)) {
+			names = append(names, j.Name)
+		}
+	}
+	return names
 }
 
 // chainEnd finds the one last element of the chain that has most of these joints.
@@ -240,14 +252,9 @@ func (s *Spec) addSensor(problems *tomlfile.Problems, arm *Arm, flange mechanism
 }
 
 func (s *Spec) prefer(problems *tomlfile.Problems, arm *Arm, base, flange mechanism.Frame, moving []int) {
-	model, ik := s.Robot.Mechanism, &arm.Config.IK
-	joints, between := model.Joints(), model.JointsBetween(base, flange)
-	o := mechanism.SolverOptions{PositionOnly: arm.Config.PositionOnly, Policy: mechanism.Policy(ik.Policy)}
-	looped := slices.ContainsFunc(joints, func(j mechanism.Joint) bool { return j.Passive })
-	for i, j := range joints {
-		if looped && j.Passive || slices.Contains(moving, i) && (looped || slices.Contains(between, i)) {
-			o.Joints = append(o.Joints, j.Name)
-		}
+	ik := &arm.Config.IK
+	o := mechanism.SolverOptions{
+		Joints: s.solvedJoints(s.Robot.Mechanism, base, flange, moving), PositionOnly: arm.Config.PositionOnly, Policy: mechanism.Policy(ik.Policy),
 	}
 	rest := map[string]float64{}
 	for name, position := range ik.Rest {
