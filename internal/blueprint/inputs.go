@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/sinew-rt/sinew/ethercat/esi"
 )
@@ -35,7 +36,7 @@ func (in *inputs) loadESI(path string) (*esi.File, error) {
 func (b *Blueprint) Digest() (string, error) {
 	sum := sha256.New()
 	sum.Write(b.Config.Text)
-	for _, path := range b.inputs.paths {
+	for _, path := range slices.Concat(b.inputs.paths, b.Config.ModelFiles) {
 		f, err := os.Open(path)
 		if err != nil {
 			return "", err

@@ -23,10 +23,14 @@ func (b *Blueprint) addMotion(r *Robot) {
 		Name: r.Signal("feedback"), Kind: domains.Latest, From: b.BusDomain(), To: trajectory, Fixed: true, Pos: at,
 		Tolerance: time.Duration(r.Config.MaxMissedTicks+1) * b.Bus.Period,
 	}
-	for _, input := range [][2]string{
+	inputs := [][2]string{
 		{"in_force", "in_force"}, {"running", "running"},
 		{"measured_position", "measured.position"}, {"measured_velocity", "measured.velocity"},
-	} {
+	}
+	if r.Config.BusForceSensor() != nil {
+		inputs = append(inputs, [2]string{"wrench", "wrench"})
+	}
+	for _, input := range inputs {
 		port, crossed := input[0], r.Signal("feedback."+input[0])
 		feedback.Signals = append(feedback.Signals, domains.Crossing{From: r.Signal(input[1]), To: crossed})
 		ports[port] = crossed
@@ -51,7 +55,7 @@ func (r *Robot) EngineResource() string { return r.Signal("engine") }
 
 // MotionConfig describes the robot to both halves of its motion system.
 func (r *Robot) MotionConfig() motion.Config {
-	config := motion.Config{Period: r.Period}
+	config := motion.Config{Period: r.Period, Parts: r.motionParts()}
 	for _, j := range r.Joints {
 		config.Joints = append(config.Joints, motion.Joint{
 			Name: j.Name, Min: j.Limits.MinPosition, Max: j.Limits.MaxPosition, Continuous: j.Config.Type == "continuous",

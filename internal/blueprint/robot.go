@@ -8,6 +8,7 @@ import (
 
 	"github.com/sinew-rt/sinew/ethercat/cia402"
 	"github.com/sinew-rt/sinew/internal/config"
+	"github.com/sinew-rt/sinew/internal/kinematics"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/mechanism"
 )
@@ -20,6 +21,9 @@ type Robot struct {
 	// Groups says how the drives move the joints. Each joint is in exactly one.
 	Groups []Group
 	Units  []*Unit
+	// Model is the robot's mechanics as they are at the start; see HasModel. The server and the core
+	// each hold the one in force, since tools and calibration can change.
+	Model *kinematics.Model
 	// Period is that of the trajectory domain.
 	Period time.Duration
 	index  int
@@ -41,20 +45,25 @@ func (b *Blueprint) addRobot(table *config.Robot, problems *tomlfile.Problems) {
 		c := &table.Joints[i]
 		j := &Joint{Config: c, Robot: r, Name: string(c.Name), Limits: jointLimits(c, r.Period), Unit: b.unit(c.Unit)}
 		j.Axis = b.axisConfig(c, j.Limits)
-		addEach(problems, c.Place, fmt.Sprintf("joint %q: ", j.Name), cia402.Add(&b.Bus, j.Axis))
 		if start := c.Sim.Position.Value; c.At("sim").Has("position") && (start < j.Limits.MinPosition || start > j.Limits.MaxPosition) {
 			b.warn(c.At("sim"), "joint %s starts outside its limits in the simulator", j.Name)
 		}
-		r.Joints, r.Groups = append(r.Joints, j), append(r.Groups, Group{Joints: []*Joint{j}})
+		r.Joints = append(r.Joints, j)
 		if !slices.Contains(r.Units, j.Unit) {
 			r.Units = append(r.Units, j.Unit)
 		}
 	}
+	r.groupJoints()
+	for _, j := range r.Joints {
+		addEach(problems, j.Config.Place, fmt.Sprintf("joint %q: ", j.Name), cia402.Add(&b.Bus, j.Axis))
+	}
+	b.addModel(r, problems)
 	if table.Draft {
 		b.warn(table.At("draft"), "%s", r.DraftNotice())
 	}
 	addEach(problems, table.Place, fmt.Sprintf("robot %q: ", r.Name), r.MotionConfig().Check())
 	b.addRobotNet(r)
+	b.addModelNet(r)
 }
 
 // DraftNotice says what keeps a draft robot from being enabled.

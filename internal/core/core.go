@@ -30,6 +30,7 @@ type Core struct {
 	units     []*safety.Unit
 	exchange  *ethercat.Exchange
 	groups    []*hardware.Group
+	models    []*model
 	// useSpareTime is off on the virtual clock, whose runs must not depend on the host's speed.
 	useSpareTime bool
 	now          atomic.Int64
@@ -63,6 +64,9 @@ func (c *Core) aroundBus(blocks func(*cyclic.Tick)) func(*cyclic.Tick) {
 		correction := c.exchange.Cycle(tick.Time)
 		tick.EndWait()
 		tick.Shift(correction)
+		for _, m := range c.models {
+			m.applyOffsets()
+		}
 		for _, g := range c.groups {
 			g.Read()
 		}
@@ -83,6 +87,9 @@ func (c *Core) aroundBus(blocks func(*cyclic.Tick)) func(*cyclic.Tick) {
 func (c *Core) Start(options cyclic.Options) (*cyclic.Executive, error) {
 	c.useSpareTime = true
 	go c.Net.Serve(context.Background())
+	for _, m := range c.models {
+		go m.Serve()
+	}
 	return cyclic.Start(c.memory, options, c.Tasks...)
 }
 

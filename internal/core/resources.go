@@ -55,6 +55,9 @@ func (c *Core) reception(slave int, index uint16, subindex uint8) (hardware.Rece
 
 func (c *Core) openRobots() error {
 	for _, robot := range c.blueprint.Robots {
+		if err := c.openModel(robot); err != nil {
+			return err
+		}
 		for _, group := range robot.Groups {
 			if err := c.openGroup(group); err != nil {
 				return err
@@ -82,6 +85,7 @@ func (c *Core) openGroup(group blueprint.Group) error {
 		if err != nil {
 			return err
 		}
+		c.calibrate(joint, axis)
 		motors[i] = hardware.Motor{Axis: axis, Reception: reception, Locked: joint.Robot.Config.Draft, Patience: int(c.blueprint.SlaveWatchdog() / c.blueprint.Bus.Period)}
 	}
 	g := hardware.NewGroup(motors, group.Coupling)

@@ -138,6 +138,7 @@ func (r *Rig) Step() string {
 	time.Sleep(r.Clock.Next() - time.Since(r.origin))
 	synctest.Wait()
 	r.Core.Net.Load()
+	r.Core.LoadSetups()
 	domain := r.Clock.Step()
 	synctest.Wait()
 	if r.AfterTick != nil {

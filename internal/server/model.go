@@ -55,3 +55,15 @@ func (s *Server) rootInWorld(r *robot) (mechanism.Pose, error) {
 	}
 	return spec.InWorld(mechanism.Odometry{X: at[0], Y: at[1], Heading: at[2]}), nil
 }
+
+// readVector returns a signal's newest value, or says that it has none.
+func (s *Server) readVector(signal string) ([]float64, error) {
+	samples, err := s.net.Snapshot(signal)
+	if err != nil {
+		return nil, refused("%v", err)
+	}
+	if !samples[0].Valid {
+		return nil, refused("signal %s has no value now; see \"sinewctl status\"", signal)
+	}
+	return samples[0].Floats, nil
+}

@@ -15,8 +15,9 @@ type robot struct {
 	*motion.Controller
 	plan *blueprint.Robot
 
-	history  history
-	watchers watchers
+	history   history
+	watchers  watchers
+	equipment equipment
 }
 
 func (s *Server) openRobots(memory *cyclic.Memory) error {

@@ -69,7 +69,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openBus, s.openWatchdog} {
+	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openModels, s.openBus, s.openWatchdog} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}
