@@ -20,8 +20,9 @@ func UserSocket() string {
 	return ""
 }
 
-// defaultAddress prefers the user's own daemon, so that trying a simulation cannot move the real robot.
-func defaultAddress() string {
+// DefaultAddress is the daemon that an empty address means. It prefers the user's own, so that trying
+// a simulation cannot move the real robot.
+func DefaultAddress() string {
 	if address := os.Getenv("SINEW_SOCKET"); address != "" {
 		return address
 	}

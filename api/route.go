@@ -50,7 +50,7 @@ type route struct {
 func newRoute(address string, options []Option) *route {
 	r := &route{address: address}
 	if address == "" {
-		r.address = defaultAddress()
+		r.address = DefaultAddress()
 	}
 	for _, option := range options {
 		option(r)

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strconv"
 )
 
 // create adds blocks and transitions to the model, switched off unless they are fixed.
@@ -180,8 +181,11 @@ func (p *plan) bindPort(s *scope, spec *BlockSpec, n *node, port *PortInfo) []bi
 		names = []string{port.Name}
 	}
 	var list []binding
-	for _, name := range names {
+	for i, name := range names {
 		list = append(list, p.bind(n, port, s.signal(name)))
+		if sizes := spec.ListSizes[port.Name]; port.Size == "*" && i < len(sizes) {
+			list[i].symbol = strconv.Itoa(min(max(sizes[i], 1), maxSignalSize))
+		}
 	}
 	return list
 }

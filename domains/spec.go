@@ -121,6 +121,8 @@ type BlockSpec struct {
 	Resources map[string]string
 	// Sizes fixes size symbols that cannot be inferred; those left open are 1.
 	Sizes map[string]int
+	// ListSizes fixes the size of each signal at a list port whose size is "*".
+	ListSizes map[string][]int
 	// Divisor runs the block at every nth tick only.
 	Divisor int
 	// Trigger overrides that of the type.

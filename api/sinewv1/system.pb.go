@@ -64,12 +64,13 @@ type GetStatusResponse struct {
 	// Whether the cycle runs under SCHED_FIFO with its memory locked.
 	Realtime bool `protobuf:"varint,2,opt,name=realtime,proto3" json:"realtime,omitempty"`
 	// Since the core started, on that clock.
-	Time     float64         `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
-	Bus      *BusStatus      `protobuf:"bytes,4,opt,name=bus,proto3" json:"bus,omitempty"`
-	Domains  []*DomainStatus `protobuf:"bytes,5,rep,name=domains,proto3" json:"domains,omitempty"`
-	Units    []*UnitStatus   `protobuf:"bytes,6,rep,name=units,proto3" json:"units,omitempty"`
-	Joints   []*JointStatus  `protobuf:"bytes,7,rep,name=joints,proto3" json:"joints,omitempty"`
-	Warnings []string        `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Time      float64           `protobuf:"fixed64,3,opt,name=time,proto3" json:"time,omitempty"`
+	Bus       *BusStatus        `protobuf:"bytes,4,opt,name=bus,proto3" json:"bus,omitempty"`
+	Domains   []*DomainStatus   `protobuf:"bytes,5,rep,name=domains,proto3" json:"domains,omitempty"`
+	Units     []*UnitStatus     `protobuf:"bytes,6,rep,name=units,proto3" json:"units,omitempty"`
+	Joints    []*JointStatus    `protobuf:"bytes,7,rep,name=joints,proto3" json:"joints,omitempty"`
+	Warnings  []string          `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Externals []*ExternalStatus `protobuf:"bytes,20,rep,name=externals,proto3" json:"externals,omitempty"`
 	// The configuration last switched to; empty if the config has none.
 	Configuration string `protobuf:"bytes,30,opt,name=configuration,proto3" json:"configuration,omitempty"`
 	// Blocks that it governs have since been switched or removed one by one.
@@ -160,6 +161,13 @@ func (x *GetStatusResponse) GetJoints() []*JointStatus {
 func (x *GetStatusResponse) GetWarnings() []string {
 	if x != nil {
 		return x.Warnings
+	}
+	return nil
+}
+
+func (x *GetStatusResponse) GetExternals() []*ExternalStatus {
+	if x != nil {
+		return x.Externals
 	}
 	return nil
 }
@@ -745,6 +753,144 @@ func (x *JointStatus) GetPositionUnit() string {
 	return ""
 }
 
+// ExternalStatus describes a block that runs as a process of its own.
+type ExternalStatus struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Name   string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Domain string                 `protobuf:"bytes,2,opt,name=domain,proto3" json:"domain,omitempty"`
+	// "detached", "starting", "answering", "silent" or "rejected". Only in "answering" can its outputs be valid.
+	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
+	// Why they are not.
+	Problem  string `protobuf:"bytes,4,opt,name=problem,proto3" json:"problem,omitempty"`
+	Attached bool   `protobuf:"varint,5,opt,name=attached,proto3" json:"attached,omitempty"`
+	// The process that is attached. Its program is empty where /proc hides it.
+	Pid     int32  `protobuf:"varint,6,opt,name=pid,proto3" json:"pid,omitempty"`
+	User    string `protobuf:"bytes,7,opt,name=user,proto3" json:"user,omitempty"`
+	Program string `protobuf:"bytes,8,opt,name=program,proto3" json:"program,omitempty"`
+	// The counts run from the daemon's start.
+	Attachments     uint64 `protobuf:"varint,9,opt,name=attachments,proto3" json:"attachments,omitempty"`
+	AcceptedSamples uint64 `protobuf:"varint,10,opt,name=accepted_samples,json=acceptedSamples,proto3" json:"accepted_samples,omitempty"`
+	// Ticks at which the answer to the tick before was missing.
+	LateSamples     uint64 `protobuf:"varint,11,opt,name=late_samples,json=lateSamples,proto3" json:"late_samples,omitempty"`
+	RejectedSamples uint64 `protobuf:"varint,12,opt,name=rejected_samples,json=rejectedSamples,proto3" json:"rejected_samples,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *ExternalStatus) Reset() {
+	*x = ExternalStatus{}
+	mi := &file_sinew_v1_system_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExternalStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExternalStatus) ProtoMessage() {}
+
+func (x *ExternalStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_system_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExternalStatus.ProtoReflect.Descriptor instead.
+func (*ExternalStatus) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_system_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ExternalStatus) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ExternalStatus) GetDomain() string {
+	if x != nil {
+		return x.Domain
+	}
+	return ""
+}
+
+func (x *ExternalStatus) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *ExternalStatus) GetProblem() string {
+	if x != nil {
+		return x.Problem
+	}
+	return ""
+}
+
+func (x *ExternalStatus) GetAttached() bool {
+	if x != nil {
+		return x.Attached
+	}
+	return false
+}
+
+func (x *ExternalStatus) GetPid() int32 {
+	if x != nil {
+		return x.Pid
+	}
+	return 0
+}
+
+func (x *ExternalStatus) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *ExternalStatus) GetProgram() string {
+	if x != nil {
+		return x.Program
+	}
+	return ""
+}
+
+func (x *ExternalStatus) GetAttachments() uint64 {
+	if x != nil {
+		return x.Attachments
+	}
+	return 0
+}
+
+func (x *ExternalStatus) GetAcceptedSamples() uint64 {
+	if x != nil {
+		return x.AcceptedSamples
+	}
+	return 0
+}
+
+func (x *ExternalStatus) GetLateSamples() uint64 {
+	if x != nil {
+		return x.LateSamples
+	}
+	return 0
+}
+
+func (x *ExternalStatus) GetRejectedSamples() uint64 {
+	if x != nil {
+		return x.RejectedSamples
+	}
+	return 0
+}
+
 type EnableRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Unit          string                 `protobuf:"bytes,1,opt,name=unit,proto3" json:"unit,omitempty"`
@@ -754,7 +900,7 @@ type EnableRequest struct {
 
 func (x *EnableRequest) Reset() {
 	*x = EnableRequest{}
-	mi := &file_sinew_v1_system_proto_msgTypes[8]
+	mi := &file_sinew_v1_system_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -766,7 +912,7 @@ func (x *EnableRequest) String() string {
 func (*EnableRequest) ProtoMessage() {}
 
 func (x *EnableRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_system_proto_msgTypes[8]
+	mi := &file_sinew_v1_system_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -779,7 +925,7 @@ func (x *EnableRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnableRequest.ProtoReflect.Descriptor instead.
 func (*EnableRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_system_proto_rawDescGZIP(), []int{8}
+	return file_sinew_v1_system_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *EnableRequest) GetUnit() string {
@@ -797,7 +943,7 @@ type EnableResponse struct {
 
 func (x *EnableResponse) Reset() {
 	*x = EnableResponse{}
-	mi := &file_sinew_v1_system_proto_msgTypes[9]
+	mi := &file_sinew_v1_system_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -809,7 +955,7 @@ func (x *EnableResponse) String() string {
 func (*EnableResponse) ProtoMessage() {}
 
 func (x *EnableResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_system_proto_msgTypes[9]
+	mi := &file_sinew_v1_system_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -822,7 +968,7 @@ func (x *EnableResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EnableResponse.ProtoReflect.Descriptor instead.
 func (*EnableResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_system_proto_rawDescGZIP(), []int{9}
+	return file_sinew_v1_system_proto_rawDescGZIP(), []int{10}
 }
 
 type DisableRequest struct {
@@ -834,7 +980,7 @@ type DisableRequest struct {
 
 func (x *DisableRequest) Reset() {
 	*x = DisableRequest{}
-	mi := &file_sinew_v1_system_proto_msgTypes[10]
+	mi := &file_sinew_v1_system_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -846,7 +992,7 @@ func (x *DisableRequest) String() string {
 func (*DisableRequest) ProtoMessage() {}
 
 func (x *DisableRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_system_proto_msgTypes[10]
+	mi := &file_sinew_v1_system_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -859,7 +1005,7 @@ func (x *DisableRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DisableRequest.ProtoReflect.Descriptor instead.
 func (*DisableRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_system_proto_rawDescGZIP(), []int{10}
+	return file_sinew_v1_system_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DisableRequest) GetUnit() string {
@@ -877,7 +1023,7 @@ type DisableResponse struct {
 
 func (x *DisableResponse) Reset() {
 	*x = DisableResponse{}
-	mi := &file_sinew_v1_system_proto_msgTypes[11]
+	mi := &file_sinew_v1_system_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -889,7 +1035,7 @@ func (x *DisableResponse) String() string {
 func (*DisableResponse) ProtoMessage() {}
 
 func (x *DisableResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_system_proto_msgTypes[11]
+	mi := &file_sinew_v1_system_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -902,7 +1048,7 @@ func (x *DisableResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DisableResponse.ProtoReflect.Descriptor instead.
 func (*DisableResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_system_proto_rawDescGZIP(), []int{11}
+	return file_sinew_v1_system_proto_rawDescGZIP(), []int{12}
 }
 
 type ResetRequest struct {
@@ -914,7 +1060,7 @@ type ResetRequest struct {
 
 func (x *ResetRequest) Reset() {
 	*x = ResetRequest{}
-	mi := &file_sinew_v1_system_proto_msgTypes[12]
+	mi := &file_sinew_v1_system_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -926,7 +1072,7 @@ func (x *ResetRequest) String() string {
 func (*ResetRequest) ProtoMessage() {}
 
 func (x *ResetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_system_proto_msgTypes[12]
+	mi := &file_sinew_v1_system_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -939,7 +1085,7 @@ func (x *ResetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetRequest.ProtoReflect.Descriptor instead.
 func (*ResetRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_system_proto_rawDescGZIP(), []int{12}
+	return file_sinew_v1_system_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ResetRequest) GetUnit() string {
@@ -957,7 +1103,7 @@ type ResetResponse struct {
 
 func (x *ResetResponse) Reset() {
 	*x = ResetResponse{}
-	mi := &file_sinew_v1_system_proto_msgTypes[13]
+	mi := &file_sinew_v1_system_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -969,7 +1115,7 @@ func (x *ResetResponse) String() string {
 func (*ResetResponse) ProtoMessage() {}
 
 func (x *ResetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_system_proto_msgTypes[13]
+	mi := &file_sinew_v1_system_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -982,7 +1128,7 @@ func (x *ResetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetResponse.ProtoReflect.Descriptor instead.
 func (*ResetResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_system_proto_rawDescGZIP(), []int{13}
+	return file_sinew_v1_system_proto_rawDescGZIP(), []int{14}
 }
 
 var File_sinew_v1_system_proto protoreflect.FileDescriptor
@@ -990,7 +1136,7 @@ var File_sinew_v1_system_proto protoreflect.FileDescriptor
 const file_sinew_v1_system_proto_rawDesc = "" +
 	"\n" +
 	"\x15sinew/v1/system.proto\x12\bsinew.v1\"\x12\n" +
-	"\x10GetStatusRequest\"\x86\x03\n" +
+	"\x10GetStatusRequest\"\xbe\x03\n" +
 	"\x11GetStatusResponse\x12\x14\n" +
 	"\x05clock\x18\x01 \x01(\tR\x05clock\x12\x1a\n" +
 	"\brealtime\x18\x02 \x01(\bR\brealtime\x12\x12\n" +
@@ -999,7 +1145,8 @@ const file_sinew_v1_system_proto_rawDesc = "" +
 	"\adomains\x18\x05 \x03(\v2\x16.sinew.v1.DomainStatusR\adomains\x12*\n" +
 	"\x05units\x18\x06 \x03(\v2\x14.sinew.v1.UnitStatusR\x05units\x12-\n" +
 	"\x06joints\x18\a \x03(\v2\x15.sinew.v1.JointStatusR\x06joints\x12\x1a\n" +
-	"\bwarnings\x18\b \x03(\tR\bwarnings\x12$\n" +
+	"\bwarnings\x18\b \x03(\tR\bwarnings\x126\n" +
+	"\texternals\x18\x14 \x03(\v2\x18.sinew.v1.ExternalStatusR\texternals\x12$\n" +
 	"\rconfiguration\x18\x1e \x01(\tR\rconfiguration\x125\n" +
 	"\x16configuration_modified\x18\x1f \x01(\bR\x15configurationModified\"\xae\x02\n" +
 	"\tBusStatus\x12\x14\n" +
@@ -1054,7 +1201,21 @@ const file_sinew_v1_system_proto_rawDesc = "" +
 	"\alatency\x18\t \x01(\x01R\alatency\x12%\n" +
 	"\x0etracking_error\x18\n" +
 	" \x01(\x01R\rtrackingError\x12#\n" +
-	"\rposition_unit\x18\v \x01(\tR\fpositionUnit\"#\n" +
+	"\rposition_unit\x18\v \x01(\tR\fpositionUnit\"\xe3\x02\n" +
+	"\x0eExternalStatus\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06domain\x18\x02 \x01(\tR\x06domain\x12\x14\n" +
+	"\x05state\x18\x03 \x01(\tR\x05state\x12\x18\n" +
+	"\aproblem\x18\x04 \x01(\tR\aproblem\x12\x1a\n" +
+	"\battached\x18\x05 \x01(\bR\battached\x12\x10\n" +
+	"\x03pid\x18\x06 \x01(\x05R\x03pid\x12\x12\n" +
+	"\x04user\x18\a \x01(\tR\x04user\x12\x18\n" +
+	"\aprogram\x18\b \x01(\tR\aprogram\x12 \n" +
+	"\vattachments\x18\t \x01(\x04R\vattachments\x12)\n" +
+	"\x10accepted_samples\x18\n" +
+	" \x01(\x04R\x0facceptedSamples\x12!\n" +
+	"\flate_samples\x18\v \x01(\x04R\vlateSamples\x12)\n" +
+	"\x10rejected_samples\x18\f \x01(\x04R\x0frejectedSamples\"#\n" +
 	"\rEnableRequest\x12\x12\n" +
 	"\x04unit\x18\x01 \x01(\tR\x04unit\"\x10\n" +
 	"\x0eEnableResponse\"$\n" +
@@ -1082,7 +1243,7 @@ func file_sinew_v1_system_proto_rawDescGZIP() []byte {
 	return file_sinew_v1_system_proto_rawDescData
 }
 
-var file_sinew_v1_system_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_sinew_v1_system_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_sinew_v1_system_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),  // 0: sinew.v1.GetStatusRequest
 	(*GetStatusResponse)(nil), // 1: sinew.v1.GetStatusResponse
@@ -1092,34 +1253,36 @@ var file_sinew_v1_system_proto_goTypes = []any{
 	(*Distribution)(nil),      // 5: sinew.v1.Distribution
 	(*UnitStatus)(nil),        // 6: sinew.v1.UnitStatus
 	(*JointStatus)(nil),       // 7: sinew.v1.JointStatus
-	(*EnableRequest)(nil),     // 8: sinew.v1.EnableRequest
-	(*EnableResponse)(nil),    // 9: sinew.v1.EnableResponse
-	(*DisableRequest)(nil),    // 10: sinew.v1.DisableRequest
-	(*DisableResponse)(nil),   // 11: sinew.v1.DisableResponse
-	(*ResetRequest)(nil),      // 12: sinew.v1.ResetRequest
-	(*ResetResponse)(nil),     // 13: sinew.v1.ResetResponse
+	(*ExternalStatus)(nil),    // 8: sinew.v1.ExternalStatus
+	(*EnableRequest)(nil),     // 9: sinew.v1.EnableRequest
+	(*EnableResponse)(nil),    // 10: sinew.v1.EnableResponse
+	(*DisableRequest)(nil),    // 11: sinew.v1.DisableRequest
+	(*DisableResponse)(nil),   // 12: sinew.v1.DisableResponse
+	(*ResetRequest)(nil),      // 13: sinew.v1.ResetRequest
+	(*ResetResponse)(nil),     // 14: sinew.v1.ResetResponse
 }
 var file_sinew_v1_system_proto_depIdxs = []int32{
 	2,  // 0: sinew.v1.GetStatusResponse.bus:type_name -> sinew.v1.BusStatus
 	4,  // 1: sinew.v1.GetStatusResponse.domains:type_name -> sinew.v1.DomainStatus
 	6,  // 2: sinew.v1.GetStatusResponse.units:type_name -> sinew.v1.UnitStatus
 	7,  // 3: sinew.v1.GetStatusResponse.joints:type_name -> sinew.v1.JointStatus
-	3,  // 4: sinew.v1.BusStatus.slaves:type_name -> sinew.v1.SlaveStatus
-	5,  // 5: sinew.v1.DomainStatus.lateness:type_name -> sinew.v1.Distribution
-	5,  // 6: sinew.v1.DomainStatus.execution:type_name -> sinew.v1.Distribution
-	0,  // 7: sinew.v1.SystemService.GetStatus:input_type -> sinew.v1.GetStatusRequest
-	8,  // 8: sinew.v1.SystemService.Enable:input_type -> sinew.v1.EnableRequest
-	10, // 9: sinew.v1.SystemService.Disable:input_type -> sinew.v1.DisableRequest
-	12, // 10: sinew.v1.SystemService.Reset:input_type -> sinew.v1.ResetRequest
-	1,  // 11: sinew.v1.SystemService.GetStatus:output_type -> sinew.v1.GetStatusResponse
-	9,  // 12: sinew.v1.SystemService.Enable:output_type -> sinew.v1.EnableResponse
-	11, // 13: sinew.v1.SystemService.Disable:output_type -> sinew.v1.DisableResponse
-	13, // 14: sinew.v1.SystemService.Reset:output_type -> sinew.v1.ResetResponse
-	11, // [11:15] is the sub-list for method output_type
-	7,  // [7:11] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	8,  // 4: sinew.v1.GetStatusResponse.externals:type_name -> sinew.v1.ExternalStatus
+	3,  // 5: sinew.v1.BusStatus.slaves:type_name -> sinew.v1.SlaveStatus
+	5,  // 6: sinew.v1.DomainStatus.lateness:type_name -> sinew.v1.Distribution
+	5,  // 7: sinew.v1.DomainStatus.execution:type_name -> sinew.v1.Distribution
+	0,  // 8: sinew.v1.SystemService.GetStatus:input_type -> sinew.v1.GetStatusRequest
+	9,  // 9: sinew.v1.SystemService.Enable:input_type -> sinew.v1.EnableRequest
+	11, // 10: sinew.v1.SystemService.Disable:input_type -> sinew.v1.DisableRequest
+	13, // 11: sinew.v1.SystemService.Reset:input_type -> sinew.v1.ResetRequest
+	1,  // 12: sinew.v1.SystemService.GetStatus:output_type -> sinew.v1.GetStatusResponse
+	10, // 13: sinew.v1.SystemService.Enable:output_type -> sinew.v1.EnableResponse
+	12, // 14: sinew.v1.SystemService.Disable:output_type -> sinew.v1.DisableResponse
+	14, // 15: sinew.v1.SystemService.Reset:output_type -> sinew.v1.ResetResponse
+	12, // [12:16] is the sub-list for method output_type
+	8,  // [8:12] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_sinew_v1_system_proto_init() }
@@ -1135,7 +1298,7 @@ func file_sinew_v1_system_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sinew_v1_system_proto_rawDesc), len(file_sinew_v1_system_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -10,18 +10,20 @@ import (
 	_ "github.com/sinew-rt/sinew/domains/blocks" // the standard block types
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/config"
+	"github.com/sinew-rt/sinew/internal/external"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 )
 
 // Blueprint is a checked system, before anything runs.
 type Blueprint struct {
-	Config   *config.Config
-	Bus      ethercat.Config // slaves are in the order of Config.Slaves
-	Entries  []Entry
-	Robots   []*Robot
-	Monitors []*Monitor
-	Units    []*Unit
-	Net      domains.Spec
+	Config    *config.Config
+	Bus       ethercat.Config // slaves are in the order of Config.Slaves
+	Entries   []Entry
+	Robots    []*Robot
+	Monitors  []*Monitor
+	Units     []*Unit
+	Externals []external.Spec
+	Net       domains.Spec
 	// BusSignals tells for each signal that comes straight from the bus which slave it is from.
 	BusSignals map[string]BusSignal
 	Warnings   []string
@@ -56,6 +58,7 @@ func New(cfg *config.Config) (*Blueprint, error) {
 		b.addRobot(&cfg.Robots[i], &problems)
 	}
 	b.addSafety(&problems)
+	b.addExternals(&problems)
 	b.checkUnits(&problems)
 	if len(problems) == 0 {
 		b.checkBus(&problems)

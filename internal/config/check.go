@@ -25,6 +25,7 @@ func (c *Config) check(problems *tomlfile.Problems) {
 	}
 	c.checkAPI(problems)
 	c.checkSafety(problems)
+	c.checkExternals(problems)
 	axes := map[[2]int]Name{}
 	for r := range c.Robots {
 		c.checkRobot(problems, &c.Robots[r], axes)

@@ -16,13 +16,14 @@ const Version = 1
 // Config is a whole file.
 type Config struct {
 	tomlfile.Place
-	Version  int      `toml:"version" required:"yes" doc:"The file format. Write version = 1 on the first line."`
-	RealTime RealTime `toml:"realtime" doc:"How the cycle is scheduled."`
-	Bus      Bus      `toml:"bus" doc:"The EtherCAT bus."`
-	Slaves   []Slave  `toml:"slave" doc:"A device on the bus. A plain drive needs no table of its own."`
-	Domains  []Domain `toml:"domain" doc:"A clock domain. A robot gets servo (1 ms) and trajectory (10 ms) unless they are given."`
-	Units    []Unit   `toml:"unit" doc:"Actuators that start and stop together. A robot gets one of its own name unless it is given."`
-	Robots   []Robot  `toml:"robot" doc:"Joints that move together."`
+	Version   int        `toml:"version" required:"yes" doc:"The file format. Write version = 1 on the first line."`
+	RealTime  RealTime   `toml:"realtime" doc:"How the cycle is scheduled."`
+	Bus       Bus        `toml:"bus" doc:"The EtherCAT bus."`
+	Slaves    []Slave    `toml:"slave" doc:"A device on the bus. A plain drive needs no table of its own."`
+	Domains   []Domain   `toml:"domain" doc:"A clock domain. A robot gets servo (1 ms) and trajectory (10 ms) unless they are given."`
+	Units     []Unit     `toml:"unit" doc:"Actuators that start and stop together. A robot gets one of its own name unless it is given."`
+	Robots    []Robot    `toml:"robot" doc:"Joints that move together."`
+	Externals []External `toml:"external" doc:"A block that runs as a process of its own."`
 	Net
 	API   API    `toml:"api" doc:"How clients reach the daemon."`
 	Feeds []Feed `toml:"feed" doc:"A signal whose values a client feeds in."`

@@ -11,6 +11,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/external"
 	"github.com/sinew-rt/sinew/internal/hardware"
 	"github.com/sinew-rt/sinew/safety"
 )
@@ -23,6 +24,8 @@ type Core struct {
 	// Tasks has one task for each domain, for whichever clock runs them.
 	Tasks []cyclic.Task
 	Net   *domains.Core
+	// Switchboard connects the processes of external blocks.
+	Switchboard *external.Switchboard
 
 	blueprint *blueprint.Blueprint
 	memory    *cyclic.Memory
@@ -39,7 +42,7 @@ type Core struct {
 // New builds the core's half of a blueprint. Nothing runs until its Tasks do.
 func New(b *blueprint.Blueprint, memory *cyclic.Memory, links Links) (*Core, error) {
 	c := &Core{blueprint: b, memory: memory, resources: map[string]any{}}
-	for _, step := range []func() error{c.openUnits, c.openFeeds, func() error { return c.openBus(links) }, c.openRobots} {
+	for _, step := range []func() error{c.openUnits, c.openFeeds, func() error { return c.openBus(links) }, c.openRobots, c.openExternals} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -86,6 +89,11 @@ func (c *Core) aroundBus(blocks func(*cyclic.Tick)) func(*cyclic.Tick) {
 // Start runs the tasks on real-time threads, for the rest of the process's life.
 func (c *Core) Start(options cyclic.Options) (*cyclic.Executive, error) {
 	c.useSpareTime = true
+	if options.Paced {
+		for i := range c.Tasks {
+			c.Switchboard.Pace(&c.Tasks[i])
+		}
+	}
 	go c.Net.Serve(context.Background())
 	for _, m := range c.models {
 		go m.Serve()

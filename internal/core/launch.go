@@ -11,12 +11,15 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/internal/external"
 )
 
 // Process is a running core, as the server sees it.
 type Process struct {
 	// Shortfalls are the real-time privileges that the core runs without.
 	Shortfalls []string
+	// Switchboard hands the core the ports of external blocks.
+	Switchboard *external.Remote
 
 	cmd      *exec.Cmd
 	lifeline io.WriteCloser
@@ -32,10 +35,16 @@ func Launch(orders Orders, memory *cyclic.Memory, simulator *os.File) (*Process,
 		return nil, err
 	}
 	defer replies.Close()
-	p := &Process{exited: make(chan struct{}), cmd: &exec.Cmd{
+	switchboard, switchboardEnd, err := external.NewRemote()
+	if err != nil {
+		replyEnd.Close()
+		return nil, err
+	}
+	defer switchboardEnd.Close()
+	p := &Process{Switchboard: switchboard, exited: make(chan struct{}), cmd: &exec.Cmd{
 		// This path stays the running binary even when an upgrade has replaced the file.
 		Path: "/proc/self/exe", Args: []string{os.Args[0], coreArgument},
-		Stdout: os.Stdout, Stderr: os.Stderr, ExtraFiles: []*os.File{memory.File(), replyEnd, simulator},
+		Stdout: os.Stdout, Stderr: os.Stderr, ExtraFiles: []*os.File{memory.File(), replyEnd, switchboardEnd, simulator},
 		// A group of its own keeps the terminal's Ctrl-Z and Ctrl-\ from the cycle.
 		SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
 	}}
@@ -48,6 +57,7 @@ func Launch(orders Orders, memory *cyclic.Memory, simulator *os.File) (*Process,
 	}
 	go func() {
 		p.err = p.cmd.Wait()
+		switchboard.Close()
 		close(p.exited)
 	}()
 	var answer reply

@@ -25,6 +25,7 @@ const coreArgument = "(core)"
 const (
 	memoryFD = 3 + iota
 	replyFD
+	switchboardFD
 	simulatorFD
 )
 
@@ -100,6 +101,7 @@ func start() (*process, error) {
 	if p.core, err = New(b, memory, p.links); err != nil {
 		return nil, err
 	}
+	go p.core.Switchboard.Serve(switchboardFD)
 	p.executive, err = p.core.Start(cyclic.Options{Paced: p.orders.Simulated, BestEffort: p.orders.BestEffort})
 	return p, err
 }

@@ -63,6 +63,7 @@ func (d *daemon) run(stop context.Context) error {
 	defer web.Close()
 	d.serve(web, listener, remote)
 	go d.informSystemd(alive)
+	defer d.startExternals()()
 
 	work, endWork := context.WithCancel(alive)
 	defer endWork()
@@ -129,6 +130,7 @@ func (d *daemon) start(alive context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	options.Switchboard = d.core.Switchboard
 	for _, shortfall := range d.core.Shortfalls {
 		options.Warnings = append(options.Warnings, "running without real-time guarantees: "+shortfall)
 	}

@@ -104,7 +104,7 @@ func (r *Rig) build(options Options) {
 	r.Must(err)
 	r.Server, err = server.New(r.Blueprint, memory, server.Options{
 		Log: slog.New(systemd.NewLogHandler(&r.log, slog.LevelInfo)), Interface: "the simulator",
-		Paced: true, Simulation: r.Simulation, StateDir: options.StateDir,
+		Paced: true, Switchboard: r.Core.Switchboard, Simulation: r.Simulation, StateDir: options.StateDir,
 	})
 	r.Must(err)
 }

@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"net/http"
 
+	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
 	"github.com/sinew-rt/sinew/internal/access"
 )
@@ -19,6 +20,7 @@ func (s *Server) HTTP() *http.Server {
 	mux.Handle(sinewv1connect.NewSafetyServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewNetServiceHandler(s, strict))
 	mux.Handle(s.busHandler(strict))
+	mux.Handle("POST "+segment.AttachPath, s.externals)
 	mux.HandleFunc("/", noSuchCall)
 	web := s.gate.Server(mux, s.blueprint.Config.API.LeaseTimeout/4)
 	web.ErrorLog = slog.NewLogLogger(s.log.Handler(), slog.LevelWarn)

@@ -17,6 +17,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/bustool"
+	"github.com/sinew-rt/sinew/internal/external"
 	"github.com/sinew-rt/sinew/internal/lease"
 	"github.com/sinew-rt/sinew/internal/simulation"
 )
@@ -32,6 +33,8 @@ type Options struct {
 	Paced bool
 	// Simulation is nil on a real bus.
 	Simulation *simulation.Simulation
+	// Switchboard hands the core the ports of external blocks.
+	Switchboard external.Plugger
 	// Warnings are shown in every status.
 	Warnings []string
 }
@@ -47,6 +50,7 @@ type Server struct {
 	busQueues blueprint.BusQueues
 	busTool   bustool.Bus
 	units     []*unit
+	externals *external.Desk
 	robots    []*robot
 	feeds     []*feed
 	gate      *access.Gate
@@ -69,7 +73,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openModels, s.openBus, s.openWatchdog} {
+	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openWatchdog} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}

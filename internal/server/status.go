@@ -16,7 +16,7 @@ import (
 // GetStatus implements the API.
 func (s *Server) GetStatus(context.Context, *sinewv1.GetStatusRequest) (*sinewv1.GetStatusResponse, error) {
 	status := &sinewv1.GetStatusResponse{
-		Clock: "real", Time: s.now().Seconds(), Bus: s.busStatus(),
+		Clock: "real", Time: s.now().Seconds(), Bus: s.busStatus(), Externals: s.externalStatus(),
 		Warnings: slices.Concat(s.options.Warnings, s.blueprint.Warnings),
 	}
 	if s.options.Paced {
@@ -54,7 +54,7 @@ func (s *Server) addDomainStatus(status *sinewv1.GetStatusResponse) {
 			status.Realtime = false
 		}
 		// A simulated bus's cycle includes the simulator's work, which says nothing about the real one.
-		if load.Warning != "" && (s.options.Simulation == nil || load.Name != s.blueprint.BusDomain()) {
+		if load.Warning != "" && !s.awaitsExternal(load.Name) && (s.options.Simulation == nil || load.Name != s.blueprint.BusDomain()) {
 			status.Warnings = append(status.Warnings, load.Warning)
 		}
 	}

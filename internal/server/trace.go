@@ -60,6 +60,9 @@ func (s *Server) traceBack(u *unit, m blueprint.Member, c safety.Cause) trace {
 		last := t.path[len(t.path)-1]
 		block := blocks[slices.IndexFunc(blocks, func(b domains.BlockInfo) bool { return b.Name == last.Block })]
 		t.origin = via + "from " + s.diagnoseBlock(block, c)
+		if what, advice := s.diagnoseExternal(block.Name, c); what != "" {
+			t.origin, t.advice = via+"from "+what, advice
+		}
 	}
 	return t
 }
