@@ -205,7 +205,7 @@ func (a *Axis) SetDigitalInputs(bits uint32) {
 	a.obj.inputs.Value, a.slave.stale = uint64(bits), true
 }
 
-// SetLoad changes the constant torque on the shaft. It has no effect under a [Plant].
+// SetLoad changes the constant torque on the shaft.
 func (a *Axis) SetLoad(torque float64) {
 	defer a.slave.bus.lock().Unlock()
 	a.config.Load = torque

@@ -44,7 +44,7 @@ type AxisConfig struct {
 	Brake                               bool // it holds whenever the motor has no power
 	BrakeReleaseDelay, BrakeEngageDelay time.Duration
 
-	// Inertia and Load act unless a [Plant] does. By default the rated torque gives
+	// Inertia counts unless there is a [Plant]. By default the rated torque gives
 	// 10,000 rad/s². Load is a constant torque, such as that of gravity.
 	Inertia, Load float64
 

@@ -37,6 +37,8 @@ type Effort struct {
 	Torque    float64
 	MaxTorque float64
 	Brake     bool // it holds now: its delays have passed
+	// Load is the constant torque of [AxisConfig] or [Axis.SetLoad], for a plant to add to its own.
+	Load float64
 }
 
 // Motion is the state of a shaft, with the torque that the motor puts on it.

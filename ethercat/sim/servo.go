@@ -151,7 +151,7 @@ func (a *Axis) drive(now time.Duration, dt float64) {
 		a.moveBrake(now)
 	}
 	e := &a.effort
-	*e = Effort{Brake: a.brakeOn}
+	*e = Effort{Brake: a.brakeOn, Load: a.config.Load}
 	if !a.powered() {
 		a.demand = a.actual()
 		return

@@ -47,6 +47,16 @@ func (j *Joint) AtMotor(value func(*Joint) float64) float64 {
 	return j.overRow(func(other *Joint, share float64) float64 { return share * value(other) })
 }
 
+// Share is how far this joint's drive moves, after its gear, for a unit of another joint or of this one.
+func (j *Joint) Share(moved *Joint) float64 {
+	return j.overRow(func(other *Joint, share float64) float64 {
+		if other != moved {
+			return 0
+		}
+		return share
+	})
+}
+
 // BoundAtMotor is the most that this joint's drive can need while each joint keeps its own bound.
 func (j *Joint) BoundAtMotor(bound func(*Joint) float64) float64 {
 	return j.overRow(func(other *Joint, share float64) float64 { return math.Abs(share) * bound(other) })

@@ -203,6 +203,9 @@ func (c *Config) describeEnvironment(problems *tomlfile.Problems) {
 	checkUnique(problems, "place or obstacle", append(tables.Obstacles[:len(tables.Obstacles):len(tables.Obstacles)], tables.Places...))
 	convert := func(volumes []Volume) (converted []collision.Volume) {
 		for _, v := range volumes {
+			if len(v.Shapes) == 0 {
+				continue
+			}
 			converted = append(converted, collision.Volume{
 				Name: string(v.Name), Origin: v.Placement(), Shapes: c.shapes(problems, v.Shapes), Surface: v.Surface,
 			})

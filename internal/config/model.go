@@ -12,7 +12,7 @@ type World struct {
 	Tools       []Tool      `toml:"tool" doc:"Something that can be mounted on a flange."`
 	Environment Environment `toml:"environment" doc:"What surrounds the robots."`
 
-	// Surroundings is Environment, converted.
+	// Surroundings is Environment, converted, less the places that are mere poses.
 	Surroundings collision.Environment
 	// ModelFiles are the files that the models were read from.
 	ModelFiles []string

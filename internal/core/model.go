@@ -39,12 +39,7 @@ func (c *Core) openModel(robot *blueprint.Robot) error {
 func (c *Core) calibrate(joint *blueprint.Joint, axis *cia402.Axis) {
 	motor := zeroedMotor{axis: axis, zero: joint.Axis.Zero}
 	for _, moved := range joint.Robot.Joints {
-		motor.shares = append(motor.shares, joint.AtMotor(func(j *blueprint.Joint) float64 {
-			if j == moved {
-				return 1
-			}
-			return 0
-		}))
+		motor.shares = append(motor.shares, joint.Share(moved))
 	}
 	m := c.models[slices.Index(c.blueprint.Robots, joint.Robot)]
 	m.motors = append(m.motors, motor)

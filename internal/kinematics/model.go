@@ -253,9 +253,9 @@ func (m *Model) Frame(part, name string) (mechanism.Frame, error) {
 // Place returns the pose in the world of a place or an obstacle.
 func (s *Spec) Place(name string) (mechanism.Pose, error) {
 	var names []string
-	for _, v := range slices.Concat(s.Config.Surroundings.Places, s.Config.Surroundings.Obstacles) {
-		if names = append(names, v.Name); v.Name == name {
-			return v.Origin.Pose(), nil
+	for _, v := range slices.Concat(s.Config.Environment.Places, s.Config.Environment.Obstacles) {
+		if names = append(names, string(v.Name)); string(v.Name) == name {
+			return v.Placement().Pose(), nil
 		}
 	}
 	return mechanism.Pose{}, fmt.Errorf("there is no place %.100q; %s", name, tomlfile.Suggest(name, names))

@@ -74,6 +74,13 @@ func NewSpec(cfg *config.Config, r *config.Robot, problems *tomlfile.Problems) *
 		s.addArm(problems, p.Place, &p.Arm, string(p.Name), p.Joints, p.Model != nil)
 	}
 	s.addArm(problems, r.Place, &r.Arm, "", s.JointNames(), false)
+	for _, arm := range s.Arms {
+		for _, other := range s.Arms {
+			if arm.Sensor == "" && other.Mount == arm.Mount {
+				arm.Sensor, arm.Fed = other.Sensor, other.Fed
+			}
+		}
+	}
 	return s
 }
 

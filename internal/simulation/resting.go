@@ -13,10 +13,10 @@ func (s *Simulation) restInputs() {
 			s.setInput(e, *e.Resting)
 		}
 		for _, m := range s.blueprint.Monitors {
-			if m.Check == safety.RedundantEncoder && m.Signal == e.Name && s.Slave(e.Slave) != nil && s.Axis(m.Joint) != nil {
-				shaft, turns, zero := s.Axis(m.Joint).Shaft(), shaftTurns(m.Joint), m.Joint.Axis.Zero
+			if m.Check == safety.RedundantEncoder && m.Signal == e.Name && s.Slave(e.Slave) != nil && s.locator(m.Joint) != nil {
+				position := s.locator(m.Joint)
 				s.Slave(e.Slave).Feed(e.Index, e.Subindex, func() uint64 {
-					raw, _ := e.Raw(shaft()/turns - zero) // it wraps, as a counter does
+					raw, _ := e.Raw(position()) // it wraps, as a counter does
 					return raw
 				})
 			}

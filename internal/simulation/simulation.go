@@ -3,7 +3,6 @@ package simulation
 
 import (
 	"fmt"
-	"math"
 	"os"
 
 	"github.com/sinew-rt/sinew/ethercat"
@@ -17,6 +16,7 @@ type Simulation struct {
 	Bus       *sim.Bus
 	blueprint *blueprint.Blueprint
 	places    []int // on the wire, of each of the config's slaves; -1 if absent
+	plants    map[*blueprint.Robot]*plant
 }
 
 // Option changes a device before it goes on the bus. The index is the slave's in the config.
@@ -24,7 +24,7 @@ type Option func(index int, device *sim.Device)
 
 // New builds the bus. A position that the config skips gets a coupler.
 func New(b *blueprint.Blueprint, options ...Option) (*Simulation, error) {
-	s := &Simulation{blueprint: b, places: make([]int, len(b.Bus.Slaves))}
+	s := &Simulation{blueprint: b, places: make([]int, len(b.Bus.Slaves)), plants: map[*blueprint.Robot]*plant{}}
 	byPosition, last := map[int]int{}, -1
 	for i, slave := range b.Bus.Slaves {
 		byPosition[slave.Position], last = i, max(last, slave.Position)
@@ -55,10 +55,16 @@ func New(b *blueprint.Blueprint, options ...Option) (*Simulation, error) {
 		}
 	}
 	var err error
-	if s.Bus, err = sim.New(devices...); err == nil {
-		s.restInputs()
+	if s.Bus, err = sim.New(devices...); err != nil {
+		return nil, err
 	}
-	return s, err
+	s.restInputs()
+	for _, robot := range b.Robots {
+		if err := s.addPlant(robot); err != nil {
+			return nil, fmt.Errorf("%v: cannot simulate robot %q: %w", robot.Config.Place, robot.Name, err)
+		}
+	}
+	return s, nil
 }
 
 // Slave returns the simulated twin of one of the config's slaves, or nil if it is absent.
@@ -172,43 +178,4 @@ func (s *Simulation) objects(index int, has []sim.Entry) []sim.Entry {
 		}
 	}
 	return objects
-}
-
-// shaftTurns is the radians of the encoder's shaft for one radian or metre of the drive's output, signed.
-func shaftTurns(joint *blueprint.Joint) float64 {
-	axis, turns := joint.Axis, 1.0
-	if axis.GearRatio != 0 && !axis.EncoderAtOutput {
-		turns = axis.GearRatio
-	}
-	if axis.Lead != 0 {
-		turns *= 2 * math.Pi / axis.Lead
-	}
-	if axis.Reverse {
-		return -turns
-	}
-	return turns
-}
-
-func axisConfig(joint *blueprint.Joint) sim.AxisConfig {
-	axis, turns := joint.Axis, shaftTurns(joint)
-	config := sim.AxisConfig{
-		CountsPerRevolution: joint.Config.CountsPerRevolution, RatedTorque: axis.RatedTorque,
-		VelocityUnit: 2 * math.Pi * axis.VelocityUnit,
-		Position:     (joint.Config.Sim.Position.Value + axis.Zero) * turns,
-		// A drive that is set up well gives the controller the first chance to act, and stops harder than it moves.
-		FollowingErrorWindow: 2 * joint.Limits.TrackingError * math.Abs(turns),
-		StopDeceleration:     2 * joint.Limits.Acceleration * math.Abs(turns),
-		Brake:                joint.Config.Has("brake"),
-		BrakeReleaseDelay:    axis.Brake.ReleaseDelay / 2, BrakeEngageDelay: axis.Brake.EngageDelay / 2,
-	}
-	if axis.EncoderAtOutput && axis.GearRatio != 0 {
-		config.RatedTorque *= axis.GearRatio
-		config.VelocityUnit /= axis.GearRatio
-	}
-	return config
-}
-
-// Position returns where a joint's drive really is, in the joint's units.
-func (s *Simulation) Position(joint *blueprint.Joint) float64 {
-	return s.Axis(joint).State().Position/shaftTurns(joint) - joint.Axis.Zero
 }
