@@ -7,16 +7,34 @@ BUF_VERSION := 1.76.0
 GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 BUF := $(TOOLS)/buf-$(BUF_VERSION)/node_modules/.bin/buf
 
-.PHONY: build test test-race demo lint generate clean
+# A tag such as v1.2.0 names a release; other commits count on from the last one.
+VERSION ?= $(shell scripts/version.sh)
+PREFIX ?= /usr/local
+BIN ?= bin
+DEB_ARCHS ?= amd64 arm64
+
+.PHONY: build test test-race test-vm demo lint generate install deb clean
 
 build:
-	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
+	CGO_ENABLED=0 $(GO) build -ldflags "-X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
 
 test:
 	$(GO) test ./...
 
 test-race:
 	$(GO) test -race ./...
+
+test-vm:
+	$(MAKE) deb DEB_ARCHS=amd64
+	test/vm/run.sh dist/sinew_$(VERSION)_amd64.deb
+
+install: build
+	GO="$(GO)" PREFIX="$(PREFIX)" DESTDIR="$(DESTDIR)" packaging/install.sh $(BIN)
+
+deb:
+	for arch in $(DEB_ARCHS); do \
+		GOARCH=$$arch $(MAKE) build BIN=dist/$$arch && GO="$(GO)" packaging/deb.sh $(VERSION) $$arch || exit; \
+	done
 
 demo: build
 	@scripts/demo.sh
@@ -32,7 +50,7 @@ generate: $(BUF)
 	$(GO) generate ./...
 
 clean:
-	rm -rf bin
+	rm -rf bin dist
 
 $(GOLANGCI_LINT):
 	GOBIN=$(@D) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

@@ -5,7 +5,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
+
+	"github.com/google/go-cmp/cmp"
 )
 
 func TestUnitIsValidAndHardened(t *testing.T) {
@@ -29,5 +32,17 @@ func TestUnitIsValidAndHardened(t *testing.T) {
 	}
 	if out, err := exec.Command("systemd-analyze", "security", "--offline=true", "--threshold=25", path).CombinedOutput(); err != nil {
 		t.Errorf("exposure is above 2.5: %v\n%s", err, out)
+	}
+}
+
+func TestTheInstanceTemplateDiffersOnlyInItsPaths(t *testing.T) {
+	single, err1 := os.ReadFile("sinew.service")
+	template, err2 := os.ReadFile("sinew@.service")
+	if err1 != nil || err2 != nil {
+		t.Fatal(err1, err2)
+	}
+	unnamed := strings.NewReplacer("sinew-%i", "sinew", "%i.toml", "sinew.toml", " %i\n", "\n").Replace(string(template))
+	if diff := cmp.Diff(string(single), unnamed); diff != "" {
+		t.Error(diff)
 	}
 }

@@ -66,6 +66,9 @@ func newRoot() *cobra.Command {
 	return root
 }
 
+// Command is sinewctl, for the manual.
+func Command() *cobra.Command { return newRoot() }
+
 // Main runs sinewctl and returns its exit status.
 func Main() int { return program.Run(newRoot()) }
 

@@ -15,6 +15,8 @@ import (
 
 // Root makes cmd fit to be a program's top command.
 func Root(cmd *cobra.Command) *cobra.Command {
+	cmd.Version = Version()
+	cmd.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	cmd.SilenceUsage, cmd.SilenceErrors = true, true
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see \"%s --help\"", err, cmd.CommandPath())

@@ -1,0 +1,46 @@
+#!/bin/bash
+# Boots Debian's PREEMPT_RT kernel and systemd in QEMU, with no network, and runs guest.sh on a package.
+# Emulation proves function, not timing.
+set -euo pipefail
+deb=$(realpath "$1")
+cd "$(dirname "$0")/../.."
+
+[[ $(id -u) == 0 ]] || { echo "make test-vm needs root, to build the guest's file system" >&2 && exit 1; }
+for tool in mmdebstrap qemu-system-x86_64 mke2fs; do
+	command -v $tool >/dev/null || { echo "make test-vm needs $tool: apt-get install mmdebstrap qemu-system-x86 e2fsprogs" >&2 && exit 1; }
+done
+
+base=${SINEW_VM_BASE:-.tools/vm-base}
+if [[ ! -e $base ]]; then
+	mkdir -p "$(dirname "$base")"
+	rm -rf "$base.new"
+	mmdebstrap --variant=apt --arch=amd64 \
+		--include=linux-image-rt-amd64,systemd-sysv,dbus,udev,iproute2,procps,passwd bookworm "$base.new"
+	mv "$base.new" "$base"
+fi
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cp -a "$base" "$work/root"
+install -D -m 644 "$deb" "$work/root/test/sinew.deb"
+install -m 755 test/vm/guest.sh "$work/root/test/"
+git clone -q . "$work/clone"
+make -s -C "$work/clone" install DESTDIR="$work/root/test/from-source"
+cat >"$work/root/etc/systemd/system/guest-test.service" <<'UNIT'
+[Unit]
+Wants=dbus.service
+After=dbus.service
+SuccessAction=poweroff-force
+FailureAction=poweroff-force
+[Service]
+Type=oneshot
+ExecStart=/test/guest.sh
+StandardOutput=tty
+TTYPath=/dev/ttyS0
+UNIT
+mke2fs -q -t ext4 -d "$work/root" "$work/disk" 3G
+
+timeout 25m qemu-system-x86_64 -m 1536 -smp 2 -nic none -display none -no-reboot -serial stdio \
+	-drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" -kernel "$base"/boot/vmlinuz-* -initrd "$base"/boot/initrd.img-* \
+	-append "root=/dev/vda rw console=ttyS0 quiet systemd.show_status=0 systemd.unit=guest-test.service" </dev/null | tee "$work/log"
+grep -q '^ALL PASSED' "$work/log"
