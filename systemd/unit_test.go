@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -24,7 +25,7 @@ func TestUnitIsValidAndHardened(t *testing.T) {
 	}
 	// verify wants a program that exists.
 	path := filepath.Join(t.TempDir(), "sinew.service")
-	if err := os.WriteFile(path, bytes.Replace(unit, []byte("/usr/bin/sinewd"), []byte("/bin/true"), 1), 0o644); err != nil {
+	if err := os.WriteFile(path, regexp.MustCompile(`/usr/bin/sinew\w+`).ReplaceAll(unit, []byte("/bin/true")), 0o644); err != nil {
 		t.Fatal(err)
 	}
 	if out, err := exec.Command("systemd-analyze", "verify", path).CombinedOutput(); err != nil || bytes.Contains(out, []byte("sinew.service")) {
