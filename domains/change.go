@@ -262,7 +262,11 @@ func (p *plan) setParam(slot, index int, value any) {
 	n := p.nodes[slot]
 	info := n.typ.Params[index]
 	if _, sizes := n.sizes[info.Name]; info.InitOnly || sizes {
-		p.add(Pos{}, "remove the block and create it again", "parameter %q of %v cannot change while the block exists", info.Name, n)
+		fix := "remove the block and create it again"
+		if n.builtin || n.fixed {
+			fix = "change it where the net is described, and start again"
+		}
+		p.add(Pos{}, fix, "parameter %q of %v cannot change while the block exists", info.Name, n)
 		return
 	}
 	if value = p.paramValue(n, info, value); value == nil {

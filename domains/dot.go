@@ -31,17 +31,25 @@ func (s *Server) Graph() string {
 		out.WriteString("\t}\n")
 	}
 	for n := range m.all() {
-		if n.sends() {
-			continue
-		}
-		for b := range n.reader().inputs() {
-			for _, w := range writers[b.signal] {
-				fmt.Fprintf(&out, "\tn%d -> n%d [label=%s%s];\n", w.slot, n.slot, dotLabel(b.String()), dashed(!m.on[w.slot] || !m.on[n.slot]))
-			}
+		if !n.sends() {
+			m.drawInputs(&out, n, writers)
 		}
 	}
 	out.WriteString("}\n")
 	return out.String()
+}
+
+// drawInputs draws one edge from each writer, since Graphviz lays the labels of parallel edges over each other.
+func (m *model) drawInputs(out *strings.Builder, n *node, writers map[*signal][]*node) {
+	labels := map[int][]string{}
+	for b := range n.reader().inputs() {
+		for _, w := range writers[b.signal] {
+			labels[w.slot] = append(labels[w.slot], b.String())
+		}
+	}
+	for _, slot := range slices.Sorted(maps.Keys(labels)) {
+		fmt.Fprintf(out, "\tn%d -> n%d [label=%s%s];\n", slot, n.slot, dotLabel(labels[slot]...), dashed(!m.on[slot] || !m.on[n.slot]))
+	}
 }
 
 // drawCluster draws nodes that share their first depth groups.

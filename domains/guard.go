@@ -65,6 +65,7 @@ func (p *plan) guard(guards []Guard, o ordering) {
 		for b := range n.outputs() {
 			if p.old.on[n.slot] && feeds(b.signal) && o.writers[b.signal] == nil {
 				p.add(Pos{}, "switch on another writer with it", "without %v, %q has no value, and a guarded signal depends on it", n, b.name)
+				break
 			}
 		}
 	}
@@ -90,7 +91,7 @@ func (p *plan) handUp(b bound, n *node, in *binding) bound {
 }
 
 func (p *plan) planRehearsal(o ordering, own map[*signal][]guarded, bounds map[*signal]bound, feeds func(*signal) bool) {
-	touched, rehearsed := map[*signal]bool{}, map[*node]bool{}
+	touched, rehearsed, told := map[*signal]bool{}, map[*node]bool{}, map[*node]bool{}
 	room := slices.Clone(p.tableLimits) // in the core's copy of the values in force
 	check := func(s *signal) {
 		if !touched[s] {
@@ -137,7 +138,8 @@ func (p *plan) planRehearsal(o ordering, own map[*signal][]guarded, bounds map[*
 				continue
 			}
 			for b := range n.sourcesOf(out.signal) {
-				if w := o.writers[b.signal]; rehearsed[n] && w != nil && p.incoming(w) && !p.old.writes(b.signal) {
+				if w := o.writers[b.signal]; rehearsed[n] && w != nil && p.incoming(w) && !p.old.writes(b.signal) && !told[n] {
+					told[n] = true
 					p.add(Pos{}, fmt.Sprintf("switch on %v first, or let it feed a transition that is already on", w),
 						"the step in %q cannot be known beforehand, because %v and its source %q both start now", out.name, n, b.name)
 				}

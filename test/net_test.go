@@ -192,6 +192,45 @@ name = "both"
 blocks = ["b", "slow_b"]
 `
 
+func TestBlocksInTheBusDomainCanStandInForTheInterpolator(t *testing.T) {
+	const tables = `
+[[block]]
+name = "keep"
+type = "latch"
+in = "arm.in_force"
+out = "arm.setpoint.position"
+[[configuration]]
+name = "standard"
+blocks = ["arm.motion", "arm.interpolator", "arm.goal_keeper"]
+[[configuration]]
+name = "own"
+blocks = ["keep"]
+`
+	withOwnNet(t, `command.velocity = ""`, tables, func(r *rig.Rig) {
+		watchWire(r)
+		r.Must(switchNet(r, "own", false))
+		mustRefuse(t, switchNet(r, "standard", false), `switch on block "arm.motion" first`)
+		r.Must(changeBlocks(r, &sinewv1.ChangeBlocksRequest{On: []string{"arm.motion"}}))
+		mustRefuse(t, startJointMove(r, 0.1, 0.5, -1.2).Wait(), "reaches none of its actuators")
+		r.Pass(50 * time.Millisecond)
+		r.Must(switchNet(r, "standard", false))
+		r.Must(startJointMove(r, 0.1, 0.5, -1.2).Wait())
+	})
+}
+
+func TestARobotWhoseMotionBlockIsReplacedRunsAndRefusesMoves(t *testing.T) {
+	_, group, _ := strings.Cut(readFile(t, takeover), "[[group]]")
+	const replacement = "[[block]]\nname='arm.motion'\ntype='oscillation'\namplitude=[0.1, 0, 0]\n[[group]]"
+	withOwnNet(t, "", replacement+group, func(r *rig.Rig) {
+		targets := watchWire(r)
+		r.Pass(3 * time.Second)
+		mustRefuse(t, startJointMove(r, 0.1, 0.5, -1.2).Wait(), "has replaced its block arm.motion")
+		if high := slices.Max(*targets); math.Abs(high-0.1) > 1e-3 {
+			t.Errorf("the base went up to %v", high)
+		}
+	})
+}
+
 func TestManySwitchesOnAMovingArmLoseNoCycleAndStepNothing(t *testing.T) {
 	switches := 500
 	if os.Getenv("SINEW_LONG") != "" {
@@ -272,7 +311,7 @@ in = "graded.out"
 		if unit := r.Status().Units[0]; unit.Check != "quality" {
 			t.Fatal(unit)
 		}
-		mustContain(t, r.Status().Units[0].Cause, "graded.out", "0.55")
+		mustContain(t, r.Status().Units[0].Cause, "block graded", "0.55")
 	})
 }
 

@@ -156,17 +156,24 @@ func TestChangesLeaveTheCoresMemoryFlatAndItsThreadsUndisturbed(t *testing.T) {
 	}
 }
 
-const panickingBlock = `package main
+const carelessBlock = `package main
 
-import "github.com/sinew-rt/sinew/domains"
+import (
+	"bytes"
+
+	"github.com/sinew-rt/sinew/domains"
+)
 
 type Lookup struct {
 	Index int "param:\"index\""
+	Litter int "param:\"litter\""
 	table [3]float64
+	text []byte
 }
 
 func (b *Lookup) Cycle(domains.Tick) error {
 	b.table[b.Index]++
+	b.text = bytes.Repeat([]byte{1}, b.Litter)
 	return nil
 }
 
@@ -186,7 +193,7 @@ func buildCustomDaemon(t *testing.T) string {
 	for name, text := range map[string]string{
 		"go.mod": strings.Replace(readFile(t, "../go.mod"), "module "+self, "module example.com/mine", 1) +
 			fmt.Sprintf("\nrequire %s v0.0.0\nreplace %[1]s => %q\n", self, root),
-		"go.sum": readFile(t, "../go.sum"), "lookup.go": panickingBlock,
+		"go.sum": readFile(t, "../go.sum"), "lookup.go": carelessBlock,
 	} {
 		if err == nil {
 			err = os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644)
@@ -205,7 +212,7 @@ func buildCustomDaemon(t *testing.T) string {
 	return dir
 }
 
-func TestACustomDaemonRunsItsOwnBlockAndNamesOneThatPanics(t *testing.T) {
+func TestACustomDaemonRunsItsOwnBlockAndReportsOneThatAllocatesOrPanics(t *testing.T) {
 	dir := buildCustomDaemon(t)
 	d := startDaemon(t, exec.Command(filepath.Join(dir, "mine"), "--config", filepath.Join(dir, "net.toml")))
 	d.await("ready")
@@ -213,10 +220,11 @@ func TestACustomDaemonRunsItsOwnBlockAndNamesOneThatPanics(t *testing.T) {
 	eventually(t, "the envelope", func() bool {
 		return math.Abs(*jsonLines[watched](t, d.ctl("signal", "watch", "--json", "--count=1", "envelope.out"))[0].Value-3) < 0.05
 	})
-	d.ctl("block", "add", "careless", "lookup")
+	d.ctl("block", "add", "careless", "lookup", "litter=30000")
+	d.await("a block allocates while it runs")
 	_, err := d.try("param", "set", "careless.index=3")
 	if mustRefuse(t, err); d.wait() == 0 {
 		t.Error("the daemon ended as if all were well")
 	}
-	mustContain(t, d.text(), "index out of range", "the core died in block careless")
+	mustContain(t, d.text(), "boundsError", "lookup.go", "the core died in block careless")
 }

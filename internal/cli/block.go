@@ -165,7 +165,7 @@ func blockListCommand(a *app) *cobra.Command {
 			}
 			t := newTable(c.out, "NAME", "TYPE", "DOMAIN", "STATE", "MEAN/MAX", "OVER BUDGET")
 			for _, b := range response.Blocks {
-				budget := ""
+				budget := "-"
 				if b.Budget > 0 {
 					budget = fmt.Sprintf("%d of %s", b.Overruns, brief(b.Budget))
 				}

@@ -75,6 +75,17 @@ func Launch(orders Orders, memory *cyclic.Memory, simulator *os.File) (*Process,
 	return p, nil
 }
 
+// Resident returns the bytes of private memory that the core has in use.
+func (p *Process) Resident() (int64, error) {
+	statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.cmd.Process.Pid))
+	if err != nil {
+		return 0, err
+	}
+	var size, resident, shared int64
+	_, err = fmt.Sscan(string(statm), &size, &resident, &shared)
+	return (resident - shared) * int64(os.Getpagesize()), err
+}
+
 // Exited is closed when the core has ended, for whatever reason.
 func (p *Process) Exited() <-chan struct{} { return p.exited }
 

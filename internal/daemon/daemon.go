@@ -59,6 +59,7 @@ func (d *daemon) run(stop context.Context) error {
 	if err := d.start(alive); err != nil {
 		return err
 	}
+	go d.watchGrowth(alive)
 	web := d.server.HTTP()
 	defer web.Close()
 	d.serve(web, listener, remote)

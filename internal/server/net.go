@@ -160,6 +160,9 @@ func (s *Server) protect(c *domains.Change, u *unit, moving bool) {
 
 func (s *Server) changeError(err error) error {
 	if problems, illegal := errors.AsType[domains.Problems](err); illegal {
+		if slices.ContainsFunc(problems, func(p domains.Problem) bool { return strings.Contains(p.What, "a guarded signal") }) {
+			problems = append(problems, domains.Problem{What: "the guarded signals are the commands of enabled units", Fix: "disabling the unit lifts that"})
+		}
 		return invalid("%w", problems)
 	}
 	refusal, ok := errors.AsType[*domains.Refusal](err)
