@@ -171,6 +171,7 @@ func TestStuckClientsUseUpOnlyTheirOwnShareAndNeverKeepAStopOut(t *testing.T) {
 			}
 		}
 		move := rig.Start(r, ann.Robots.MoveJp, crawl(false))
+		r.Pass(50 * time.Millisecond)
 		hoarder := r.Connect("hoarder", access.Observer)
 		for range access.MaxClientCalls {
 			rig.Start(r, hoarder.Robots.Wait, &sinewv1.WaitRequest{Robot: "arm"})

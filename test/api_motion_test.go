@@ -13,7 +13,9 @@ import (
 	"github.com/sinew-rt/sinew/mechanism"
 )
 
-func pointOf(pose []float64) mechanism.Vec3 { return mechanism.Vec3{X: pose[0], Y: pose[1], Z: pose[2]} }
+func pointOf(pose []float64) mechanism.Vec3 {
+	return mechanism.Vec3{X: pose[0], Y: pose[1], Z: pose[2]}
+}
 
 func toolSetpoint(r *rig.Rig) []float64 {
 	response, err := r.Server.SetpointCp(context.Background(), &sinewv1.SetpointCpRequest{Robot: "arm"})
@@ -83,11 +85,11 @@ func TestQueriesDescribeAMoveAlongTheToolsOwnAxis(t *testing.T) {
 		if !far.Refused || far.Joint != "j1" || math.Abs(far.Limit-170*math.Pi/180) > 1e-9 || far.Value < 3.9 {
 			r.T.Errorf("the detail is %v", far)
 		}
-		r.Simulation.Bus.SetPower(6, false)
+		r.Simulation.Bus.SetPower(false)
 		r.Pass(20 * time.Millisecond)
 		wrist := answer(r, ann.Robots.MeasuredJs, &sinewv1.MeasuredJsRequest{Robot: "arm", Part: "wrist"}).MeasuredJs
 		if state := armState(r); wrist.Stamp.Quality != 0 || state.MeasuredCp.Stamp.Quality != 0 || state.OperatingState != "failure" || state.Cause == "" {
-			r.T.Errorf("without its last drive the arm reports %v", state)
+			r.T.Errorf("without its drives the arm reports %v", state)
 		}
 	})
 }

@@ -176,7 +176,7 @@ var soundRequests = map[protoreflect.Name]string{
 }
 
 // unbounded are the integers of which every value is sound.
-var unbounded = []string{"seed", "password"}
+var unbounded = []string{"seed", "password", "after"}
 
 func soundRequest(t *testing.T, method protoreflect.MethodDescriptor, id uint64) proto.Message {
 	request := dynamicpb.NewMessage(method.Input())

@@ -30,7 +30,7 @@ type captureSource interface {
 func pump(ctx context.Context, source captureSource, duration float64, send func(*sinewv1.CaptureResponse) error) error {
 	if duration > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, time.Duration(min(duration, maxCapture)*float64(time.Second)))
+		ctx, cancel = context.WithTimeout(ctx, time.Duration(duration*float64(time.Second)))
 		defer cancel()
 	}
 	sendBatch := func() (full bool, err error) {
@@ -65,8 +65,8 @@ func pump(ctx context.Context, source captureSource, duration float64, send func
 
 // Capture implements Bus. Without a daemon, use Listen.
 func (t *Tool) Capture(ctx context.Context, request *sinewv1.CaptureRequest, send func(*sinewv1.CaptureResponse) error) error {
-	if !(request.Duration >= 0) {
-		return invalid("the duration is %v; give a positive one, or none to capture until cancelled", request.Duration)
+	if !(request.Duration >= 0 && request.Duration <= maxCapture) {
+		return invalid("the duration is %v; give up to %g seconds, or none to capture until cancelled", request.Duration, maxCapture)
 	}
 	select {
 	case t.capturing <- struct{}{}:

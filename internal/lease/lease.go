@@ -82,7 +82,7 @@ func (e *HeldError) Error() string {
 	if l.Label != "" {
 		holder = fmt.Sprintf("%q of %s", l.Label, holder)
 	}
-	return fmt.Sprintf("%v is held by %s since %v ago; wait for that client to finish, or end its hold with \"sinewctl lease revoke %s\"",
+	return fmt.Sprintf("%v is held by %s, and has been for %v; wait for that client to finish, or end its hold with \"sinewctl lease revoke %s\"",
 		l.Scope, holder, time.Since(l.Since).Round(100*time.Millisecond), l.Robot)
 }
 
