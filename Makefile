@@ -1,6 +1,9 @@
-# build, test and demo need only Go. lint and generate install pinned tools into .tools.
+# build, test and demo need only Go. lint and generate install pinned tools into .tools; lint also needs mypy and flake8.
 
 GO ?= go
+# The system's Python sees Debian's mypy and flake8.
+PYTHON ?= /usr/bin/python3
+PYTHON_FILES = $(shell git ls-files '*.py' ':!*/testdata/*')
 TOOLS := $(CURDIR)/.tools
 GOLANGCI_LINT_VERSION := v2.15.0
 BUF_VERSION := 1.76.0
@@ -43,6 +46,8 @@ lint: $(GOLANGCI_LINT) $(BUF)
 	$(GO) vet ./...
 	$(GOLANGCI_LINT) run ./...
 	cd api && $(BUF) lint && $(BUF) format --diff --exit-code
+	$(PYTHON) -m flake8 $(PYTHON_FILES)
+	$(PYTHON) -m mypy $(PYTHON_FILES)
 
 generate: $(BUF)
 	GOBIN=$(TOOLS) $(GO) install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go

@@ -211,6 +211,31 @@ func TestTheToolYieldsToAFedWrenchUntilThatGoesStale(t *testing.T) {
 	})
 }
 
+func TestRedundantEncodersGiveJointStatesAndPosesOfTheirOwn(t *testing.T) {
+	const second = `
+[robot.joint.redundant_encoder]
+signal = "second"
+max_difference = 1
+
+[[feed]]
+name = "second"
+domain = "servo"
+lifetime = "1h"
+`
+	options := strictArm(t)
+	options.Text += second
+	rig.Run(t, options, func(r *rig.Rig) {
+		r.Up()
+		answer(r, r.Server.FeedSensor, &sinewv1.FeedSensorRequest{Name: "second", Values: []float64{0.5}})
+		r.Pass(20 * time.Millisecond)
+		joints := answer(r, r.Server.MeasuredJs, &sinewv1.MeasuredJsRequest{Robot: "arm", Encoder: sinewv1.Encoder_ENCODER_REDUNDANT}).MeasuredJs
+		mustBeNear(r.T, "the joints", joints.Position, append(slices.Clone(armStart[:6]), 0.5), 1e-3)
+		pose := answer(r, r.Server.MeasuredCp, &sinewv1.MeasuredCpRequest{Robot: "arm", Encoder: sinewv1.Encoder_ENCODER_REDUNDANT}).MeasuredCp.Pose
+		apart := must(mechanism.PoseOf(armState(r).MeasuredCp.Pose))(r.T).Inverse().Mul(must(mechanism.PoseOf(pose))(r.T)).R.Vector().Array()
+		mustBeNear(r.T, "the turn between the two poses", apart[:], []float64{0, 0, 0.5}, 1e-3)
+	})
+}
+
 func TestAFedSensorIsASignalUntilItsLifetimeEnds(t *testing.T) {
 	withAPI(t, "", func(r *rig.Rig, ann *rig.Client) {
 		read := func() *sinewv1.SensorReading {

@@ -30,7 +30,7 @@ type captureSource interface {
 func pump(ctx context.Context, source captureSource, duration float64, send func(*sinewv1.CaptureResponse) error) error {
 	if duration > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, time.Duration(duration*float64(time.Second)))
+		ctx, cancel = context.WithTimeout(ctx, time.Duration(min(duration, maxCapture)*float64(time.Second)))
 		defer cancel()
 	}
 	sendBatch := func() (full bool, err error) {

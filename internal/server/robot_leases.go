@@ -80,11 +80,11 @@ func (s *Server) leasesOn(scope lease.Scope) []*lease.Lease {
 
 func (s *Server) stopLeased(scope lease.Scope) {
 	r, _ := s.robot(scope.Robot)
-	if s.checkCommands(r.plan) != nil {
-		return // no motion of the holder's can be moving it
-	}
 	ctx, cancel := context.WithTimeout(context.Background(), stopPatience)
 	defer cancel()
+	if s.checkCommands(r.plan) != nil {
+		cancel() // no motion moves it now, so there is nothing to wait for; but none may be left to start later
+	}
 	_ = r.Stop(ctx, scope.Part) // the request stands, and a core that does not answer is reported elsewhere
 }
 

@@ -156,7 +156,13 @@ func (s *Server) toolWrench(p part) (*sinewv1.ToolWrench, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A fed wrench has no signal, and is either fresh or absent.
 	stamp.Quality = 1
+	if arm, _ := p.model().Arm(p.scope.Part); !arm.Fed {
+		if sensor, err := s.net.Snapshot(p.plan.Signal("feedback.wrench")); err == nil {
+			stamp.Quality = s.stamp(sensor...).Quality
+		}
+	}
 	return &sinewv1.ToolWrench{Stamp: stamp, Wrench: sixValues(wrench.Force, wrench.Torque)}, nil
 }
 

@@ -44,7 +44,8 @@ class ClientTest(unittest.TestCase):
         with self.client.control("arm", label="first") as arm:
             with self.assertRaises(sinew.Fault) as far:
                 arm.move_jp([9, 0, 0, 0, 0, 0, 0])
-            self.assertEqual((far.exception.name, far.exception.joint, far.exception.value), ("position_limit", "j1", 9))
+            fault = far.exception
+            self.assertEqual((fault.name, fault.joint, fault.value), ("position_limit", "j1", 9))
             with self.assertRaisesRegex(sinew.Error, "NaN"):
                 arm.move_cp([math.nan, 0, 0])
             with self.assertRaises(sinew.Fault) as held:

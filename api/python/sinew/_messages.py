@@ -184,16 +184,13 @@ class RobotInfo:
 
 def decode(kind: type[T], value: Json) -> T:
     """Make a message from its JSON. Fields that only a newer daemon has are left out."""
-    return kind(**{name: _convert(hint, value[name]) for name, hint in _fields(kind) if name in value})
+    fields = _hints(typing.cast(Any, kind))
+    return kind(**{name: _convert(hint, value[name]) for name, hint in fields.items() if name in value})
 
 
 @functools.cache
 def _hints(kind: type) -> dict[str, Any]:
     return typing.get_type_hints(kind)
-
-
-def _fields(kind: type) -> list[tuple[str, Any]]:
-    return list(_hints(kind).items())
 
 
 def _convert(hint: Any, value: Any) -> Any:
