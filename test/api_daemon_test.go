@@ -260,7 +260,7 @@ func TestTheGoClientBuildsEverywhereWithoutTheDaemonsDependencies(t *testing.T) 
 }
 
 func TestPipInstallsThePythonClientFromItsFolder(t *testing.T) {
-	needPython(t, "pip", "setuptools", "wheel")
+	needPython(t, "setuptools", "wheel", "pip") // setuptools refuses to be imported after pip
 	source, target := filepath.Join(t.TempDir(), "python"), t.TempDir()
 	if err := os.CopyFS(source, os.DirFS("../api/python")); err != nil {
 		t.Fatal(err)

@@ -158,7 +158,7 @@ func (s *Server) toolWrench(p part) (*sinewv1.ToolWrench, error) {
 	}
 	// A fed wrench has no signal, and is either fresh or absent.
 	stamp.Quality = 1
-	if arm, _ := p.model().Arm(p.scope.Part); !arm.Fed {
+	if arm, err := p.model().Arm(p.scope.Part); err == nil && !arm.Fed {
 		if sensor, err := s.net.Snapshot(p.plan.Signal("feedback.wrench")); err == nil {
 			stamp.Quality = s.stamp(sensor...).Quality
 		}
