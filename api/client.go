@@ -23,6 +23,7 @@ type Client struct {
 type Services struct {
 	System     sinewv1connect.SystemServiceClient
 	Robots     sinewv1connect.RobotServiceClient
+	Control    sinewv1connect.ControlServiceClient
 	Access     sinewv1connect.AccessServiceClient
 	Simulation sinewv1connect.SimulationServiceClient
 	Net        sinewv1connect.NetServiceClient
@@ -35,6 +36,7 @@ func newServices(caller connect.HTTPClient) Services {
 	return Services{
 		System:     sinewv1connect.NewSystemServiceClient(caller, base),
 		Robots:     sinewv1connect.NewRobotServiceClient(caller, base),
+		Control:    sinewv1connect.NewControlServiceClient(caller, base),
 		Access:     sinewv1connect.NewAccessServiceClient(caller, base),
 		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
 		Safety:     sinewv1connect.NewSafetyServiceClient(caller, base),

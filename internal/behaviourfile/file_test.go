@@ -26,7 +26,7 @@ func TestStepsAreReadWithTheirUnits(t *testing.T) {
 		`do = "posture", joints = {g = "2cm"}`:                      behaviour.Posture{Joints: map[string]float64{"g": 0.02}},
 		`do = "wait", for = "2s"`:                                   behaviour.Wait(2 * time.Second),
 		`do = "set", block = "b", param = "p", value = [1, "2deg"]`: behaviour.Set{Block: "b", Param: "p", Value: []any{int64(1), "2deg"}},
-		`do = "switch", configuration = "c"`:                        behaviour.Switch("c"),
+		`do = "switch", configuration = "c"`:                        behaviour.Switch{Configuration: "c"},
 		`do = "tare", mass = "500g"`:                                behaviour.Tare{Mass: 0.5},
 		`do = "track", signal = "s", space = "joint"`:               behaviour.Track{Signal: "s", Joints: true},
 		`do = "jog", spin = [0, 0, 1], for = "1s"`:                  behaviour.Perform{Command: motion.ToolJog{Twist: []float64{0, 0, 0, 0, 0, 1}}, For: time.Second},

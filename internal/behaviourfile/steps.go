@@ -115,16 +115,17 @@ func (f *fail) action(*reader) behaviour.Action { return behaviour.Fail(f.Messag
 
 type set struct {
 	terms
-	Block string         `toml:"block" required:"yes" doc:"The block's name."`
-	Param string         `toml:"param" required:"yes" doc:"The parameter's name."`
-	Value *tomlfile.Node `toml:"value" required:"yes" doc:"Its new value."`
+	Block  string         `toml:"block" required:"yes" doc:"The block's name."`
+	Param  string         `toml:"param" required:"yes" doc:"The parameter's name."`
+	Value  *tomlfile.Node `toml:"value" required:"yes" doc:"Its new value."`
+	Moving bool           `toml:"moving"`
 }
 
 func (s *set) action(r *reader) behaviour.Action {
 	if s.Value == nil {
 		return nil
 	}
-	return behaviour.Set{Block: s.Block, Param: s.Param, Value: r.value(s.Value, true)}
+	return behaviour.Set{Block: s.Block, Param: s.Param, Value: r.value(s.Value, true), Moving: s.Moving}
 }
 
 // value leaves units in the text, since only the block knows which are right.
@@ -150,9 +151,12 @@ func (r *reader) value(node *tomlfile.Node, mayList bool) any {
 type switchTo struct {
 	terms
 	Configuration string `toml:"configuration" required:"yes" doc:"The configuration to switch to."`
+	Moving        bool   `toml:"moving"`
 }
 
-func (s *switchTo) action(*reader) behaviour.Action { return behaviour.Switch(s.Configuration) }
+func (s *switchTo) action(*reader) behaviour.Action {
+	return behaviour.Switch{Configuration: s.Configuration, Moving: s.Moving}
+}
 
 type tare struct {
 	terms

@@ -49,13 +49,13 @@ func (b *Blueprint) rebindCommands(r *Robot) {
 	table := &r.Config.Command
 	for p, signal := range []*string{table.Position, table.Velocity, table.Torque, table.Mode} {
 		for i, j := range r.Joints {
-			actuator, port := b.Block(j.Signal("actuator")), commandPorts[p]
+			block, port := b.commandPort(j, commandPorts[p])
 			if signal == nil {
 				break
 			}
-			actuator.Lines = own(actuator.Lines)
-			if actuator.Ports[port], actuator.Lines[port] = element(*signal, i), table.At(port).Line; *signal == "" {
-				delete(actuator.Ports, port)
+			block.Lines = own(block.Lines)
+			if block.Ports[port], block.Lines[port] = element(*signal, i), table.At(commandPorts[p]).Line; *signal == "" {
+				delete(block.Ports, port)
 			}
 		}
 	}

@@ -31,6 +31,9 @@ type Joint struct {
 	Limits Limits
 	Unit   *Unit
 	Member int // in Unit
+	// Law is the servo law. Guidable and Homeable tell that the net has the blocks for that.
+	Law                string
+	Guidable, Homeable bool
 }
 
 // Limits are what motions may use, in SI.

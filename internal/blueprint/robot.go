@@ -63,6 +63,7 @@ func (b *Blueprint) addRobot(table *config.Robot, problems *tomlfile.Problems) {
 	}
 	addEach(problems, table.Place, fmt.Sprintf("robot %q: ", r.Name), r.MotionConfig().Check())
 	b.addRobotNet(r)
+	b.addServos(r, problems)
 	b.addModelNet(r)
 }
 

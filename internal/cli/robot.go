@@ -83,12 +83,19 @@ func notePause(c partCall) error {
 
 // stopAfterInterrupt waits for the robot to be at rest, so that the next command finds it so.
 func stopAfterInterrupt(c partCall) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), queryTimeout)
-	defer cancel()
-	if _, err := c.Robots.Stop(ctx, &sinewv1.StopRequest{Robot: c.robot, Part: c.part}); err != nil {
-		return fmt.Errorf("interrupted, and could not confirm the stop: %w", daemonError(err))
+	if err := confirmStop(c.call, c.robot, c.part); err != nil {
+		return err
 	}
 	return fmt.Errorf("interrupted; %s has stopped short of the target", c.robot)
+}
+
+func confirmStop(c call, robot, part string) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), queryTimeout)
+	defer cancel()
+	if _, err := c.Robots.Stop(ctx, &sinewv1.StopRequest{Robot: robot, Part: part}); err != nil {
+		return fmt.Errorf("interrupted, and could not confirm the stop: %w", daemonError(err))
+	}
+	return nil
 }
 
 // withLease runs do with a call whose requests are made under a lease.

@@ -38,6 +38,7 @@ type Joint struct {
 	Unit Name   `toml:"unit" doc:"The unit that it starts and stops with. Default: the robot's name."`
 	Drive
 	Limits
+	Control
 	JointSafety
 	Motor
 	Sim JointSim `toml:"sim" doc:"The joint in the simulator."`
@@ -104,6 +105,7 @@ type BrakeOutput struct {
 // Homing is a [robot.joint.homing] table.
 type Homing struct {
 	Method       int8           `toml:"method" doc:"The value for 0x6098. Without it, the joint cannot home."`
+	Required     bool           `toml:"required" doc:"The joint takes no motions until \"sinewctl home\" has homed it, after each start and each loss of its drive."`
 	SearchSpeed  units.Quantity `toml:"search_speed" above:"0" doc:"While looking for the switch. Default: the drive's."`
 	CreepSpeed   units.Quantity `toml:"creep_speed" above:"0" doc:"While looking for zero. Default: the drive's."`
 	Acceleration units.Quantity `toml:"acceleration" above:"0" doc:"Default: the drive's."`

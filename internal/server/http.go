@@ -15,6 +15,7 @@ func (s *Server) HTTP() *http.Server {
 	mux := http.NewServeMux()
 	mux.Handle(sinewv1connect.NewSystemServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewRobotServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewControlServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewSimulationServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewAccessServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewSafetyServiceHandler(s, strict))

@@ -17,6 +17,7 @@ type robot struct {
 
 	history   history
 	watchers  watchers
+	runs      runs
 	equipment equipment
 }
 

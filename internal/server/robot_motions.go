@@ -120,10 +120,18 @@ func (s *Server) perform(ctx context.Context, request motionRequest, fields *rea
 	return result, err
 }
 
+// checkStart refuses a motion that the part is in no state to make.
+func (s *Server) checkStart(p part, command motion.Command) error {
+	if why := s.checkRunning(p.robot); why != nil {
+		return faultError(connect.CodeFailedPrecondition, &sinewv1.Fault{Name: motion.NotRunning.String(), Message: errors.Unwrap(why).Error(), Refused: true})
+	}
+	return s.checkHomed(p, command)
+}
+
 // start queues a motion, under the context of withControl.
 func (s *Server) start(held context.Context, p part, command motion.Command) (record, error) {
-	if why := s.checkRunning(p.robot); why != nil {
-		return record{}, faultError(connect.CodeFailedPrecondition, &sinewv1.Fault{Name: motion.NotRunning.String(), Message: errors.Unwrap(why).Error(), Refused: true})
+	if err := s.checkStart(p, command); err != nil {
+		return record{}, err
 	}
 	m, err := p.Start(held, p.scope.Part, command)
 	if errors.Is(err, context.Canceled) {

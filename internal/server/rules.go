@@ -22,6 +22,7 @@ var exceptions = map[string]access.Rule{
 	rpc.RobotServiceRenewLeaseProcedure: {Urgent: true},
 
 	// These look only at the leases on their own joints.
+	rpc.ControlServiceName:           {},
 	rpc.RobotServiceName:             {},
 	rpc.SystemServiceEnableProcedure: {},
 	rpc.SystemServiceResetProcedure:  {},

@@ -86,3 +86,6 @@ func (s *Server) WatchSignals(ctx context.Context, request *sinewv1.WatchSignals
 	}
 	return ctx.Err()
 }
+
+// Snapshot reads signals for a caller in this process.
+func (s *Server) Snapshot(names ...string) ([]domains.Sample, error) { return s.net.Snapshot(names...) }

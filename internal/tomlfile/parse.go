@@ -122,6 +122,12 @@ func parseSyntax(text string, tree *map[string]any) *Problem {
 	return problem
 }
 
+// Text returns a file that Parse accepts as UTF-8, with every line in its place.
+func Text(data []byte) string {
+	text, _ := decodeText(data)
+	return text
+}
+
 // decodeText turns what editors save into UTF-8 with LF line ends.
 func decodeText(data []byte) (string, *Problem) {
 	order, wide := unicode.LittleEndian, false

@@ -24,19 +24,25 @@ func (f Fail) run(*runner) error { return errors.New(string(f)) }
 type Set struct {
 	Block, Param string
 	Value        any
+	// Moving is as for a Switch.
+	Moving bool
 }
 
-func (Set) check(*checker) {}
+func (s Set) check(c *checker) { c.note(c.robot.CheckParam(s.Block, s.Param)) }
 func (s Set) run(r *runner) error {
-	return r.call(func(ctx context.Context) error { return r.robot.SetParam(ctx, s.Block, s.Param, s.Value) })
+	return r.call(func(ctx context.Context) error { return r.robot.Set(ctx, s) })
 }
 
-// Switch changes to the configuration of this name.
-type Switch string
+// Switch changes to another configuration of the net.
+type Switch struct {
+	Configuration string
+	// Moving allows that while the robot is not at rest. Its commands still must not step.
+	Moving bool
+}
 
-func (Switch) check(*checker) {}
+func (s Switch) check(c *checker) { c.note(c.robot.CheckConfiguration(s.Configuration)) }
 func (s Switch) run(r *runner) error {
-	return r.call(func(ctx context.Context) error { return r.robot.Switch(ctx, string(s)) })
+	return r.call(func(ctx context.Context) error { return r.robot.Switch(ctx, s) })
 }
 
 // Tare zeroes the force sensor, which carries this payload.

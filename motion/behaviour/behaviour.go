@@ -59,8 +59,11 @@ type Robot interface {
 	// Home returns when the part's drives have found home.
 	Home(ctx context.Context, part string) error
 	Tare(ctx context.Context, part string, payload motion.Payload) error
-	SetParam(ctx context.Context, block, param string, value any) error
-	Switch(ctx context.Context, configuration string) error
+	Set(ctx context.Context, change Set) error
+	Switch(ctx context.Context, change Switch) error
+	// CheckParam and CheckConfiguration refuse names that do not exist.
+	CheckParam(block, param string) error
+	CheckConfiguration(name string) error
 
 	// Joints returns a part's joints and their goals.
 	Joints(part string) (names []string, goals []float64, err error)

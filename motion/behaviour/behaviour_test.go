@@ -153,7 +153,7 @@ func TestActionsBecomeTheRobotsCommands(t *testing.T) {
 			{Action: Move{Path: JointSpline, Targets: []Target{{Place: "bin"}, down, {Place: Start}}}},
 			{Action: Posture{Joints: map[string]float64{"y": 7}}},
 			{Action: Set{Block: "b", Param: "p", Value: 2}},
-			{Action: Switch("soft")},
+			{Action: Switch{Configuration: "soft"}},
 			{Action: Tare{Mass: 1}, Part: "head"},
 			{Action: Steer{For: time.Second, Urges: []Urge{{Place: "bin", Speed: 0.1, Range: 1}, {Place: Start, Speed: 0.2, Range: 2, Away: true}}}},
 		}})

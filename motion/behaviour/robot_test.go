@@ -102,11 +102,16 @@ func (g *gantry) Tare(_ context.Context, part string, p motion.Payload) error {
 	return g.note([]any{"tare", part, p.Mass})
 }
 
-func (g *gantry) SetParam(_ context.Context, block, param string, value any) error {
-	return g.note([]any{"set", block, param, value})
+func (g *gantry) Set(_ context.Context, s behaviour.Set) error {
+	return g.note([]any{"set", s.Block, s.Param, s.Value})
 }
 
-func (g *gantry) Switch(_ context.Context, name string) error { return g.note([]any{"switch", name}) }
+func (g *gantry) Switch(_ context.Context, s behaviour.Switch) error {
+	return g.note([]any{"switch", s.Configuration})
+}
+
+func (*gantry) CheckParam(_, _ string) error    { return nil }
+func (*gantry) CheckConfiguration(string) error { return nil }
 
 func (g *gantry) Joints(part string) ([]string, []float64, error) {
 	if part != "" && part != "head" {

@@ -68,7 +68,7 @@ func (b *reference) Cycle(t domains.Tick) error {
 		if !following {
 			mode = motion.ModeBrake
 		}
-	case mode == motion.ModeBrake || b.mode == motion.ModeBrake && b.velocity != 0:
+	case mode == motion.ModeBrake || b.mode == motion.ModeBrake && !b.mayRejoin():
 		mode, acceleration = motion.ModeBrake, b.brake(t.Dt())
 	default:
 		acceleration = b.track(t.Dt())
@@ -81,6 +81,12 @@ func (b *reference) Cycle(t domains.Tick) error {
 	b.Guiding.Set(mode == motion.ModeGuide)
 	b.Homing.Set(mode == motion.ModeHome)
 	return nil
+}
+
+// mayRejoin is false while the setpoint is still on its way to the joint, which must not copy that motion.
+func (b *reference) mayRejoin() bool {
+	near := math.Abs(b.position-b.Setpoint.Get()) <= rejoinTime*b.MaxVelocity
+	return b.velocity == 0 && (near || b.SetpointVelocity.Get() == 0) && math.Abs(b.SetpointVelocity.Get()) <= rejoinSpeed*b.MaxVelocity
 }
 
 func (b *reference) brake(dt float64) (acceleration float64) {

@@ -2,6 +2,7 @@ package servo_test
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -265,4 +266,34 @@ func TestTheEstimateRidesOutALostFrameAndANewZero(t *testing.T) {
 			near(t, "the velocity", b.Float("out"), 1, 1e-9)
 		}
 	}
+}
+
+func TestTheLimiterPassesASmoothPathAndBoundsAnyOther(t *testing.T) {
+	b := bench(t, "setpoint_limiter", params{"min_position": -1, "max_position": 1, "max_velocity": 2, "max_acceleration": 10})
+	b.Input("running").Bools = []bool{true}
+	for tick := range 1000 {
+		in := 0.3 * (1 - math.Cos(float64(tick)*dt*3))
+		b.Set("in", in)
+		b.Step(1)
+		near(t, "a smooth path", b.Float("position"), in, 1e-12)
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	position, velocity, in, slope := b.Float("position"), b.Float("velocity"), 0.0, 0.0
+	for tick := range 20000 {
+		if random.IntN(400) == 0 {
+			in, slope = random.Float64()*4-2, random.NormFloat64()*2
+		}
+		if in += slope * dt; tick > 17000 {
+			in = 0.5
+		}
+		b.Set("in", in)
+		b.Step(1)
+		next := (b.Float("position") - position) / dt
+		if position = b.Float("position"); math.Abs(next) > 2+1e-9 || math.Abs(next-velocity) > 10*dt+1e-9 || math.Abs(position) > 1+1e-9 {
+			t.Fatalf("tick %d: at %v, from %v to %v rad/s", tick, position, velocity, next)
+		}
+		velocity = next
+	}
+	near(t, "the last position", position, 0.5, 1e-12)
+	b.CheckAllocations()
 }
