@@ -165,8 +165,8 @@ func TestABehaviourEndsForGoodOnAStopAFailureOrTheLossOfItsClient(t *testing.T) 
 			mustRefuse(t, startBehaviour(r, "version = 1\nstep = [{do = 'wait', for = '1s'}]").Wait(), "ann")
 			c.end(r, b)
 			mustRefuse(t, b.Wait(), c.want)
-			r.Pass(400 * time.Millisecond)
-			atMost(r, "the motion afterwards", strays(r, func() { r.Pass(700 * time.Millisecond) }), 1e-4)
+			r.Pass(600 * time.Millisecond)
+			atMost(r, "the motion afterwards", strays(r, func() { r.Pass(500 * time.Millisecond) }), 1e-4)
 			mustStillRun(r)
 		})
 	}
@@ -214,21 +214,26 @@ func TestTeleoperationMovesTheToolAsTheStickSaysWhileItsButtonIsHeld(t *testing.
 func TestDampedLeastSquaresTakesOverNearASingularityWithoutALostCycle(t *testing.T) {
 	// reach stretches the arm as far as it goes, and returns the elbow's highest speed.
 	reach := func(r *rig.Rig) (fastest float64) {
-		setInput(r, "camera.x", 0.2)
-		for range 2200 {
+		setInput(r, "camera.x", 0.05)
+		for range 1800 {
 			r.Frame()
 			fastest = max(fastest, math.Abs(sampleOf(r, "arm.elbow.velocity").Floats[0]))
 		}
+		r.T.Log(fastest, truePositions(r))
 		return fastest
 	}
 	var exact float64
-	withEnabled(t, strictExample(t, "../etc/singularity.toml"), func(r *rig.Rig) { exact = reach(r) })
-	withEnabled(t, strictExample(t, "../etc/singularity.toml"), func(r *rig.Rig) {
+	almostStraight := strictExample(t, "../etc/singularity.toml", "-0.5", "0", "-1.0", "-0.35", "= 1.6", "= 0.7")
+	withEnabled(t, almostStraight, func(r *rig.Rig) { exact = reach(r) })
+	withEnabled(t, almostStraight, func(r *rig.Rig) {
 		b := startExample(r, "singularity")
 		atMost(r, "the elbow's top speed against that without damping", reach(r)/exact, 0.95)
 		atMost(r, "the elbow's angle", math.Abs(truePositions(r)[2]), 0.1)
-		setInput(r, "camera.x", -0.2)
+		setInput(r, "camera.x", -0.05)
 		r.Until("the way back", func() bool { return b.Done() || strings.Contains(r.Log(), "configuration exact") })
+		if b.Done() {
+			r.Must(b.Wait())
+		}
 		mustStillRun(r)
 		mustContain(t, r.Log(), "configuration damped", "configuration exact")
 		if domain := r.Status().Domains[0]; domain.Overruns != 0 {

@@ -41,14 +41,16 @@ func TestHandGuidingKeepsItsSpeedAndItsSoftLimitAndHoldsOtherJoints(t *testing.T
 		push(r, 0, -20)
 		push(r, 2, 5)
 		fastest, lowest := 0.0, 0.0
-		for range 2000 {
+		for range 2300 {
 			r.Frame()
 			fastest, lowest = max(fastest, -sampleOf(r, "arm.waist.velocity").Floats[0]), min(lowest, truePositions(r)[0])
 		}
 		mustStillRun(r)
 		atMost(r, "the top speed", fastest, math.Pi/4*1.25)
-		// A fifth of the largest torque takes it a fifth into the margin.
-		atMost(r, "the error of the furthest position", math.Abs(lowest-(-160*math.Pi/180+0.2*0.8)), 0.005)
+		// A fifth of the largest torque holds it a fifth into the margin.
+		const soft = -160*math.Pi/180 + 0.2
+		atMost(r, "the error of the last position", math.Abs(truePositions(r)[0]-(soft-0.04)), 0.005)
+		atMost(r, "the furthest beyond the soft limit", soft-lowest, 0.06)
 		atMost(r, "the motion of the elbow", math.Abs(truePositions(r)[2]-1.6), 0.002)
 	})
 }

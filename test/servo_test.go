@@ -142,11 +142,11 @@ func TestEachLawTracksAFullSpeedMoveAgainstTheArmsDynamics(t *testing.T) {
 }
 
 func TestAGainChangesInMidMoveWithoutAKick(t *testing.T) {
-	withEnabled(t, servoArm(t, "mode = 'torque'\nservo.law = 'impedance'\nservo.stiffness = 200\nservo.damping = 20\nposition_tolerance = 0.05"), func(r *rig.Rig) {
+	withEnabled(t, servoArm(t, "mode = 'torque'\nservo.law = 'impedance'\nservo.stiffness = 200\nservo.damping = 20\nsim.friction = 0\nposition_tolerance = 0.05"), func(r *rig.Rig) {
 		before := truePositions(r)[1]
 		push(r, 1, 10)
 		r.Pass(1200 * time.Millisecond)
-		atMost(r, "the error of the stiffness", math.Abs(10/(truePositions(r)[1]-before)/200-1), 0.07)
+		atMost(r, "the error of the stiffness", math.Abs(10/(truePositions(r)[1]-before)/200-1), 0.02)
 
 		move := startJointMove(r, 0.5, -1, 1.6)
 		r.Pass(300 * time.Millisecond)
@@ -160,7 +160,7 @@ func TestAGainChangesInMidMoveWithoutAKick(t *testing.T) {
 		// At once, the new stiffness would add 30 Nm.
 		atMost(r, "the largest step of the torque", step, 0.5)
 		r.Pass(500 * time.Millisecond)
-		atMost(r, "the error of the new stiffness", math.Abs(10/(truePositions(r)[1]-before)/800-1), 0.07)
+		atMost(r, "the error of the new stiffness", math.Abs(10/(truePositions(r)[1]-before)/800-1), 0.02)
 	})
 }
 
@@ -207,7 +207,7 @@ func TestALawThatIsSwitchedOffStopsTheUnitAndSendsNoWildCommand(t *testing.T) {
 		r.AfterTick = func(string) {
 			fastest = max(fastest, r.Drives()[0].Command.TargetVelocity, -r.Drives()[0].Command.TargetVelocity)
 		}
-		mustRefuse(t, move.Wait(), "arm.waist.servo.out")
+		mustRefuse(t, move.Wait(), "arm.waist.servo, which is disabled")
 		r.Until("the arm to stop", func() bool { return allOffAndStill(r) })
 		atMost(r, "the fastest command against the last good one", float64(fastest)/float64(before), 1.01)
 	})
@@ -241,7 +241,7 @@ func TestAnUnpluggedEdgeTimerTurnsTheVelocityInvalidAndStopsItsUsers(t *testing.
 		r.Pass(600 * time.Millisecond)
 		atMost(r, "the error of the velocity", math.Abs(sampleOf(r, "arm.measured.velocity").Floats[0]-math.Pi/2), 0.02)
 		r.Simulation.Bus.Break(sim.Port{Slave: 3})
-		mustRefuse(t, move.Wait(), "timer")
+		mustRefuse(t, move.Wait(), "slave 3")
 		if sampleOf(r, "arm.measured.velocity").Valid {
 			t.Error("the velocity is still valid")
 		}

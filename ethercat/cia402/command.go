@@ -29,6 +29,7 @@ func (m *machine) command(c Command) outputs {
 	}
 	if m.phase != running {
 		m.idle()
+		m.carry(c)
 	}
 	m.out.controlword, m.out.released = m.controlword(), m.brakeReleased()
 	m.out.position = m.encoder.wrap(m.target)
@@ -143,6 +144,18 @@ func (m *machine) idle() {
 		m.out.torque = 0
 	}
 	m.firstStep = true
+}
+
+// carry gives an axis without a position loop its torque while the brake opens. It would fall otherwise.
+func (m *machine) carry(c Command) {
+	if m.phase != releasing || m.out.mode != Torque || c.Intent != Run {
+		return
+	}
+	if units := math.Round(c.Load / m.scale.torque); math.Abs(units) <= math.MaxInt16 {
+		m.out.torque = int16(units)
+	} else {
+		m.fail(Problem{Code: BadTarget, Mode: Torque, Value: c.Load, Limit: math.MaxInt16 * math.Abs(m.scale.torque)})
+	}
 }
 
 // follow sets the caller's targets: all of them, or none if one is bad.

@@ -141,6 +141,8 @@ type Command struct {
 	// The targets count only in ticks whose Feedback is Running. Those that are not the mode's own are
 	// feed-forward, where the Config asks for it. Velocity also moves the old mode during a change of mode.
 	Position, Velocity, Torque float64
+	// Load is the torque for an axis with no position mode from Operation Enabled until Running, while its brake opens.
+	Load float64
 }
 
 // Feedback is what one tick shows of an axis. When it is not Fresh, the measurements are the last that were.

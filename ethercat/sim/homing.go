@@ -39,6 +39,9 @@ func (a *Axis) commandHoming(rising uint16, now time.Duration) {
 	}
 }
 
+// shortestSearch stands for leaving the switch and coming back, which a drive that is home already must do too.
+const shortestSearch = 20 * time.Millisecond
+
 // search moves the demand toward the switch. It returns the step that finding it gave the count.
 func (a *Axis) search(dt float64) float64 {
 	reach := math.Abs(float64(a.obj.homingSpeed.Value)*a.config.VelocityUnit) * dt * a.counts
@@ -48,7 +51,7 @@ func (a *Axis) search(dt float64) float64 {
 	}
 	home := a.config.HomePosition*a.counts + a.zero
 	a.demand += clamp(home-a.demand, reach)
-	if math.Abs(home-a.actual()) > 0.5 || math.Abs(a.motion.Velocity) >= standstill {
+	if math.Abs(home-a.actual()) > 0.5 || math.Abs(a.motion.Velocity) >= standstill || a.slave.bus.now < a.homingStart+shortestSearch {
 		return 0
 	}
 	return a.setHome()

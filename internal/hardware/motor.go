@@ -73,7 +73,7 @@ func (m *Motor) write(order safety.Order) {
 	}
 	m.Axis.Write(cia402.Command{
 		Intent: m.intent, Mode: modes[order.Mode], Wait: order.Wait,
-		Position: order.Position, Velocity: order.Velocity, Torque: order.Torque,
+		Position: order.Position, Velocity: order.Velocity, Torque: order.Torque, Load: order.Torque,
 	})
 }
 
