@@ -219,7 +219,6 @@ func TestDampedLeastSquaresTakesOverNearASingularityWithoutALostCycle(t *testing
 			r.Frame()
 			fastest = max(fastest, math.Abs(sampleOf(r, "arm.elbow.velocity").Floats[0]))
 		}
-		r.T.Log(fastest, truePositions(r))
 		return fastest
 	}
 	var exact float64
@@ -227,7 +226,7 @@ func TestDampedLeastSquaresTakesOverNearASingularityWithoutALostCycle(t *testing
 	withEnabled(t, almostStraight, func(r *rig.Rig) { exact = reach(r) })
 	withEnabled(t, almostStraight, func(r *rig.Rig) {
 		b := startExample(r, "singularity")
-		atMost(r, "the elbow's top speed against that without damping", reach(r)/exact, 0.95)
+		atMost(r, "the elbow's top speed against that without damping", reach(r)/exact, 0.7)
 		atMost(r, "the elbow's angle", math.Abs(truePositions(r)[2]), 0.1)
 		setInput(r, "camera.x", -0.05)
 		r.Until("the way back", func() bool { return b.Done() || strings.Contains(r.Log(), "configuration exact") })
@@ -245,12 +244,12 @@ func TestDampedLeastSquaresTakesOverNearASingularityWithoutALostCycle(t *testing
 func TestRunChecksShowsProgressAndStopsOnCtrlC(t *testing.T) {
 	d := simulate(t, behaviours+"robots/gantry.toml")
 	bad := writeFile(t, "bad.toml", "version = 1\n[[step]]\ndo = 'lien'\n[[step]]\ndo = 'wait'\n")
-	out, _ := d.try("run", "--check", bad)
-	mustContain(t, out, "bad.toml:3:", "bad.toml:4:")
+	_, err := d.try("run", "--check", bad)
+	mustRefuse(t, err, "bad.toml:3:", "bad.toml:4:")
 	mustContain(t, d.ctl("run", "--check", behaviours+"hybrid.toml", "gantry"), "ok")
 	slow := writeFile(t, "slow.toml", "version = 1\nstep = [{do = 'line', name = \"creep\\u001b[2J\", by = [-0.5, 0, 0], tool_speed = 0.01}]")
-	out, _ = d.try("run", slow, "gantry")
-	mustContain(t, out, "sinewctl enable gantry")
+	_, err = d.try("run", slow, "gantry")
+	mustRefuse(t, err, "sinewctl enable gantry")
 	d.ctl("enable", "gantry")
 	run := d.background("run", slow, "gantry")
 	run.await("(line 2) started")

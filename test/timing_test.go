@@ -48,6 +48,7 @@ func TestAControllerThatIsSlowToPrepareDelaysNoTickAndTakesOverAtOne(t *testing.
 		server := must(domains.NewServer(spec, memory, domains.ServerOptions{}))(t)
 		clock := must(cyclic.NewVirtual(memory, core.Tasks()...))(t)
 		ctx, cancel := context.WithCancel(t.Context())
+		defer time.Sleep(time.Second) // for Serve to end
 		defer cancel()
 		go core.Serve(ctx)
 		go func() {
@@ -66,7 +67,8 @@ func TestAControllerThatIsSlowToPrepareDelaysNoTickAndTakesOverAtOne(t *testing.
 				t.Errorf("tick %d has no command: %+v", tick, sample)
 			}
 		}
-		if took := time.Since(began); took != 200*time.Millisecond || ticksOf[1] < int(slowInit.Milliseconds()) || ticksOf[2] == 0 {
+		// The first tick is a period after the start.
+		if took := time.Since(began); took != 200*time.Millisecond || ticksOf[1] < int(slowInit.Milliseconds())-1 || ticksOf[2] == 0 {
 			t.Errorf("200 ticks took %v, and had these commands: %v", took, ticksOf)
 		}
 	})
