@@ -118,7 +118,7 @@ func (s setup) build(t *testing.T, ctx context.Context) *rig {
 			Ports: ports{"position": "setpoint" + at, "mode": "law.out" + at, "measured_position": "plant.position" + at, "measured_velocity": "plant.velocity" + at},
 			Params: ports{
 				"min_position": max(j.Min, -1e9), "max_position": min(j.Max, 1e9), "max_velocity": 1.1 * j.Velocity, "max_acceleration": 1.1 * j.Acceleration,
-				"max_tracking_error": 0.2, "max_latency": 10 * period, "settle": 4 * period,
+				"max_tracking_error": 0.2, "max_encoder_jump": 10, "max_latency": 10 * period, "settle": 4 * period,
 			},
 		})
 	}

@@ -22,6 +22,8 @@ type Feedback struct {
 	Homing, Homed bool
 	// Problem has the check DriveProblem when the drive has faulted or stopped by itself.
 	Problem Cause
+	// Epoch changes when the position is given a new zero.
+	Epoch uint32
 	// Hold is the position that the drive keeps when it is enabled and told nothing else.
 	Hold float64
 }

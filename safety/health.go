@@ -23,6 +23,7 @@ type health struct {
 	measured   bool
 	position   float64
 	measuredAt time.Duration
+	epoch      uint32
 }
 
 // checkHealth looks at everything but the command: when this is bad, a bad command is only the consequence.
@@ -60,10 +61,10 @@ func (a *Actuator) checkEncoder(t domains.Tick) (jump Cause) {
 		return Cause{}
 	case a.feedback.Missing:
 		return Cause{}
-	case h.measured:
+	case h.measured && (h.epoch == a.feedback.Epoch || a.enabled):
 		jump = exceeds(EncoderJump, position-h.position, cmp.Or(a.MaxEncoderJump, defaultJumpShare*a.MaxTrackingError)+jumpSpeedShare*a.MaxVelocity*(t.Time-h.measuredAt).Seconds())
 	}
-	h.measured, h.position, h.measuredAt = true, position, t.Time
+	h.measured, h.position, h.measuredAt, h.epoch = true, position, t.Time, a.feedback.Epoch
 	return jump
 }
 

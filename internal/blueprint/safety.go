@@ -24,6 +24,7 @@ func (b *Blueprint) addSafety(problems *tomlfile.Problems) {
 		for _, u := range r.Units {
 			b.addTimingWatch(r, u)
 		}
+		b.addZoneWatch(r, problems)
 	}
 	for _, u := range b.Units {
 		u.setReactions(problems)
@@ -44,6 +45,12 @@ func (u *Unit) setReactions(problems *tomlfile.Problems) {
 	u.Spec.Reaction, u.Spec.Reactions = usual, map[safety.Check]safety.Reaction{
 		safety.EmergencyStop: max(usual, safety.ReactQuickStop), safety.Watchdog: max(usual, safety.ReactQuickStop),
 		safety.SafeTorqueOff: safety.ReactTorqueOff,
+	}
+	if usual == safety.ReactQuickStop {
+		// These trip on the braking distance of a ramp, which a drive's own stop need not keep to.
+		for _, check := range []safety.Check{safety.Zone, safety.SlowZone, safety.Collision} {
+			u.Spec.Reactions[check] = safety.ReactRamp
+		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(u.Config.Reactions)) {
 		node := u.Config.Reactions[name]
@@ -155,12 +162,9 @@ func (b *Blueprint) addTimingWatch(r *Robot, u *Unit) {
 	inWindow := func(given *int, inARow int) int64 {
 		return int64(*cmp.Or(given, new(windowFactor*inARow)))
 	}
-	c, name := r.Config, r.Signal("timing")
-	if len(r.Units) > 1 {
-		name += "." + u.Spec.Name
-	}
+	c := r.Config
 	b.addMember(u, domains.BlockSpec{
-		Name: name, Type: "timing_watch", Domain: b.BusDomain(), Pos: pos(c.Place),
+		Name: r.memberName("timing", u), Type: "timing_watch", Domain: b.BusDomain(), Pos: pos(c.Place),
 		Ports: map[string]any{"beat": r.Signal("beat"), "measured": measured},
 		Params: map[string]any{
 			"goal_period": r.Period, "max_missed_goals": int64(r.MaxMissedGoals()), "window": c.Window,

@@ -178,6 +178,7 @@ type Collision struct {
 	Check  bool       `toml:"check" default:"true" doc:"Refuse a motion whose path would collide."`
 	Margin float64    `toml:"margin" default:"5mm" unit:"m" min:"0" max:"10" doc:"The distance that motions keep."`
 	Ignore [][]string `toml:"ignore" doc:"Pairs that may touch: two elements or parts, or one and an obstacle. Neighbours need not be listed."`
+	Watch  *bool      `toml:"watch" doc:"Stop the unit before the robot touches itself or an obstacle, whatever moves it. Default: on if there are zones or obstacles."`
 }
 
 // ForceSensor is a [robot.force_sensor] table.

@@ -22,6 +22,8 @@ type Robot struct {
 	QueueDepth     int           `toml:"queue_depth" default:"32" min:"1" max:"1024" doc:"How many motions the robot, or one of its parts, holds, the running one included."`
 	Tolerances
 
+	Zones []Zone `toml:"zone" doc:"A place that the robot must keep out of, keep in, or be slow in."`
+
 	Command Command `toml:"command" doc:"What feeds the actuators, if not the standard net."`
 
 	Mechanics

@@ -160,6 +160,7 @@ func (c *Config) checkSafety(problems *tomlfile.Problems) {
 		}
 	}
 	for _, robot := range c.Robots {
+		c.checkZones(problems, &robot)
 		for j := range robot.Joints {
 			robot.Joints[j].checkMonitors(problems)
 		}

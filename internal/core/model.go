@@ -32,7 +32,8 @@ func (c *Core) openModel(robot *blueprint.Robot) error {
 	if c.models = append(c.models, &model{Live: live, Receiver: kinematics.NewReceiver(live, setups, answers)}); robot.HasModel() {
 		c.resources[robot.ModelResource()] = live
 	}
-	return nil
+	c.resources[robot.EventsResource()], err = robot.OpenEventQueue(c.memory)
+	return err
 }
 
 // calibrate makes a drive follow the offsets of its robot.

@@ -54,7 +54,7 @@ func (g *Group) Read() {
 		m.read()
 		all.Running, all.Off, all.Homed = all.Running && m.running(), all.Off && m.off(), all.Homed && m.feedback.Homed
 		all.Powered, all.Missing = all.Powered || m.feedback.Fresh && m.powered(), all.Missing || !m.feedback.Fresh
-		all.Homing, hasTorque = all.Homing || m.homing, hasTorque && m.feedback.HasTorque
+		all.Homing, all.Epoch, hasTorque = all.Homing || m.homing, all.Epoch+m.feedback.Epoch, hasTorque && m.feedback.HasTorque
 		if worst.usable() && (!m.Reception.usable() || m.Reception.Handle.Missing() > worst.Handle.Missing()) {
 			worst = m.Reception
 		}

@@ -192,6 +192,9 @@ func (s *Spec) SceneOptions() (o collision.Options) {
 			o.Ignore = append(o.Ignore, [2]string(pair))
 		}
 	}
+	for _, z := range s.Robot.Zones {
+		o.Zones = append(o.Zones, collision.Zone{Place: string(z.Region), Kind: zoneKind(z.Kind), Bodies: z.Bodies, Points: z.Points})
+	}
 	return o
 }
 

@@ -27,9 +27,10 @@ type Options struct {
 	// Path is the config's file. With Text, it need not exist, and only anchors relative paths.
 	Path, Text string
 	// Edit changes the blueprint before anything is built from it.
-	Edit     func(*blueprint.Blueprint)
-	Devices  []simulation.Option
-	StateDir string
+	Edit      func(*blueprint.Blueprint)
+	Devices   []simulation.Option
+	StateDir  string
+	OnFailure server.FailureHook
 }
 
 // Rig is a running system. Time passes only inside its methods.
@@ -59,6 +60,9 @@ func Run(t *testing.T, options Options, test func(*Rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &Rig{T: t, Blueprint: b, origin: time.Now()}
 		r.build(options)
+		if options.OnFailure != nil {
+			r.Server.OnFailure(options.OnFailure)
+		}
 		r.Go(r.Server.Run)
 		defer r.finish()
 		test(r)

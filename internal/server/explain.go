@@ -83,7 +83,7 @@ func (s *Server) examine(u *unit, member int, c safety.Cause) finding {
 	m := u.plan.Members[member]
 	f.where, f.trace = m.Label, s.traceBack(u, m, c)
 	for _, describe := range []func(*unit, blueprint.Member, safety.Cause) (what, remedy string){
-		s.describeSignal, describeTiming, describeMonitor, describeJoint, describeAnything,
+		s.describeSignal, describeTiming, describeMonitor, describeJoint, s.describeZone, describeAnything,
 	} {
 		if f.what, f.remedy = describe(u, m, c); f.what != "" {
 			break

@@ -90,8 +90,3 @@ func (s *Server) ResetMonitors(ctx context.Context, request *sinewv1.ResetMonito
 	}
 	return &sinewv1.ResetMonitorsResponse{}, nil
 }
-
-// ListInteractions implements the API.
-func (s *Server) ListInteractions(context.Context, *sinewv1.ListInteractionsRequest) (*sinewv1.ListInteractionsResponse, error) {
-	return &sinewv1.ListInteractionsResponse{}, nil
-}

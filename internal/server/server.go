@@ -57,6 +57,7 @@ type Server struct {
 	leases    *lease.Table
 
 	watchdog        *os.File // the host's, or nil
+	interactions    interactions
 	failureHooks    []FailureHook
 	statisticsEpoch atomic.Int64
 
@@ -73,7 +74,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openWatchdog} {
+	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}

@@ -35,6 +35,7 @@ func (s *Server) supervise(ctx context.Context) {
 		}
 		s.watchDomains(watches)
 		s.noteReady()
+		s.noteInteractions()
 		for _, u := range s.units {
 			s.noteUnit(ctx, u, false)
 		}
