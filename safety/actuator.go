@@ -107,7 +107,7 @@ func (a *Actuator) Cycle(t domains.Tick) error {
 		return nil
 	}
 	a.feedback = a.Drive.Feedback()
-	seen := Observation{Tick: t.Number, Time: t.Time, Idle: a.feedback.Off, Escalated: a.stop.escalation.Check != None}
+	seen := Observation{Tick: t.Number, Time: t.Time, Idle: a.feedback.Off, Escalated: Action(a.stop.escalation.Code) == TorqueOff}
 	seen.Cause, seen.When = a.checkHealth(t)
 	a.senseSwitches(t)
 	if !a.engaged && !a.stop.active {

@@ -46,7 +46,8 @@ func (a *Actuator) checkAgreement(t domains.Tick) Cause {
 	mismatch := exceeds(StartMismatch, a.wanted.Position-a.guard.position, a.agreement)
 	if a.agreedFor += t.Period; mismatch.Check != None {
 		// The unit may be told to run in this very tick, on the strength of the tick before.
-		a.agreedFor, a.wanted.Position, mismatch.Signal = 0, a.guard.position, a.Position.Signal()
+		a.agreedFor, mismatch.Signal = 0, a.Position.Signal()
+		a.wanted.Position, a.wanted.Velocity = a.guard.position, 0
 	}
 	return mismatch
 }

@@ -37,7 +37,7 @@ type Observation struct {
 	AllowsReset bool
 	// Running and Idle are measured: the drive follows commands, or is off and still.
 	Running, Idle bool
-	// Escalated tells that the member has had to stop more harshly than it was told to.
+	// Escalated tells that the member cut its torque because its stop did not slow it.
 	Escalated bool
 	// Waiting explains a member that is enabled but not running, should the start time out.
 	Waiting Cause

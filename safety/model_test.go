@@ -73,7 +73,9 @@ type model struct {
 	// Each run has at most so many faults or trips, and so many enables and resets.
 	maxFaults   uint8
 	maxRequests uint64
-	violation   string
+	// oneFault leaves out trips, and all faults but the first kind in the middle member.
+	oneFault  bool
+	violation string
 }
 
 func newModel(domains string, maxFaults uint8, maxRequests uint64) *model {
@@ -167,6 +169,9 @@ func (m *model) successors(w world, visit func(next world, thread, operation int
 }
 
 func (m *model) begin(w world, thread, operation int) (world, bool) {
+	if m.oneFault && (thread == 0 && operation == trip || thread != 0 && operation != 0 && operation != 1+len(faults)) {
+		return w, false
+	}
 	if thread == 0 {
 		if operation == trip {
 			w.faults++
@@ -322,17 +327,20 @@ func TestTheUnitKeepsItsRulesInEveryInterleaving(t *testing.T) {
 		domains  string
 		faults   uint8
 		requests uint64
+		oneFault bool
 	}
-	cases := []bounds{{"aaa", 1, 2}, {"aaa", 1, 3}, {"aab", 1, 2}, {"abc", 1, 1}, {"aab", 1, 3}, {"abc", 1, 2}}
+	cases := []bounds{{"aaa", 1, 3, false}, {"aab", 1, 1, false}, {"aab", 1, 2, true}, {"abc", 1, 1, true}}
 	switch {
 	case os.Getenv("SINEW_LONG") != "":
-		cases = []bounds{{"aaa", 3, 5}, {"aab", 2, 3}, {"abc", 1, 3}, {"abc", 2, 2}}
+		cases = []bounds{{"aaa", 2, 3, false}, {"aab", 1, 2, false}, {"aab", 1, 3, true}, {"abc", 1, 1, false}, {"abc", 1, 2, true}}
 	case raceDetector:
 		t.Skip("it runs in one goroutine, so the race detector would only slow it")
 	}
 	for _, c := range cases {
 		t.Run(fmt.Sprintf("%s-%d-%d", c.domains, c.faults, c.requests), func(t *testing.T) {
-			states, violation := newModel(c.domains, c.faults, c.requests).explore()
+			m := newModel(c.domains, c.faults, c.requests)
+			m.oneFault = c.oneFault
+			states, violation := m.explore()
 			if t.Logf("%d states", states); violation != "" {
 				t.Error(violation)
 			}

@@ -55,7 +55,7 @@ const (
 	reportIdle                  // the drive is off and still
 	reportClear                 // nothing stands against a reset
 	reportReady                 // nor against a start
-	reportEscalated             // its stop was made harsher
+	reportEscalated             // it cut its torque
 	reportPhaseLSB  = 8
 )
 

@@ -28,7 +28,7 @@ type MemberStatus struct {
 	// Current tells that the member has seen the unit's last request or failure.
 	Current bool
 	Idle    bool
-	// Escalated tells that the member's stop did not slow it, and was made harsher.
+	// Escalated tells that the member's stop did not slow it, and its torque was cut.
 	Escalated bool
 	Cause     Cause // why it is in Failure
 	Blocker   Cause // why it could not start now

@@ -15,7 +15,6 @@ import (
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/rig"
 	"github.com/sinew-rt/sinew/internal/server"
-	"github.com/sinew-rt/sinew/internal/simulation"
 )
 
 // cell is two joints and an I/O terminal behind them. The fields are keys or tables to add.
@@ -273,16 +272,11 @@ func TestARampKeepsToTheLineAndEndsWithTheDrivesOff(t *testing.T) {
 
 func TestAStopThatDoesNotSlowTheJointEscalates(t *testing.T) {
 	options := cell{unit: `reaction = "ramp"`, joints: "max_tracking_error = 100\nbrake = {}"}.options()
-	options.Devices = []simulation.Option{func(i int, d *sim.Device) {
-		if i < 2 && len(d.Axes) > 0 {
-			d.Axes[0].Inertia = 1
-		}
-	}}
 	rig.Run(t, options, func(r *rig.Rig) {
 		r.Up()
 		r.Must(r.Enable("arm"))
 		// A load that the motor cannot hold, so neither the ramp nor the drive's own stop works.
-		r.Simulation.Bus.Axis(1).SetLoad(100)
+		r.Simulation.Bus.Axis(1).SetLoad(4)
 		r.Pass(200 * time.Millisecond)
 		rig.Start(r, r.Server.Disable, &sinewv1.DisableRequest{Unit: "arm"})
 		var words []uint16
@@ -296,7 +290,7 @@ func TestAStopThatDoesNotSlowTheJointEscalates(t *testing.T) {
 			t.Errorf("the controlwords were %x", words)
 		}
 		r.Pass(20 * time.Millisecond)
-		mustContain(t, mustFail(r, "stop_failed", "joint elbow", "still moved").String(), "more harshly")
+		mustContain(t, mustFail(r, "stop_failed", "joint elbow", "still moved").String(), "its torque was cut")
 	})
 }
 

@@ -17,6 +17,7 @@ func planarCell(robot string) cell {
 	const link = `a = 0.5, shape = [{ kind = "capsule", radius = 0.02, from = [-0.5, 0, 0] }]`
 	return cell{robot: robot + `
 collision = { check = false, watch = true }
+sim.dynamics = false
 model.convention = "standard"
 model.dh = [{ joint = "shoulder", ` + link + ` }, { joint = "elbow", ` + link + ` }]
 model.element = [{ name = "base", shape = [{ kind = "sphere", radius = 0.2 }] }]`, tables: `

@@ -82,9 +82,11 @@ func (s *Server) consequences(u *unit, f *failure) []*sinewv1.Consequence {
 	labels, times := map[safety.Check][]string{}, map[safety.Check]time.Duration{}
 	for i, member := range f.status.Members {
 		check := member.Cause.Check
-		switch label := u.plan.Members[i].Label; {
-		case member.Escalated && check != safety.StopFailed:
-			add(f.offAt, label+" did not slow down, and was stopped more harshly")
+		label := u.plan.Members[i].Label
+		if member.Escalated && (check != safety.StopFailed || safety.Action(member.Cause.Code) != safety.TorqueOff) {
+			add(f.offAt, label+" did not slow down, so its torque was cut")
+		}
+		switch {
 		case i == f.status.First || member.State != safety.Failure:
 		case check == safety.StopFailed:
 			what, _ := describeJoint(u, u.plan.Members[i], member.Cause)

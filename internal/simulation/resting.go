@@ -10,7 +10,7 @@ import (
 func (s *Simulation) restInputs() {
 	for _, e := range s.blueprint.Entries {
 		if e.Resting != nil {
-			s.setInput(e, *e.Resting)
+			s.setInput(e, *e.Resting, false)
 		}
 		for _, m := range s.blueprint.Monitors {
 			if m.Check == safety.RedundantEncoder && m.Signal == e.Name && s.Slave(e.Slave) != nil && s.locator(m.Joint) != nil {
@@ -29,13 +29,14 @@ func (s *Simulation) restInputs() {
 func (s *Simulation) SetInput(signal string, value float64) bool {
 	for _, e := range s.blueprint.Entries {
 		if _, isInput := s.blueprint.BusSignals[signal]; isInput && e.Name == signal {
-			return s.setInput(e, value)
+			return s.setInput(e, value, true)
 		}
 	}
 	return false
 }
 
-func (s *Simulation) setInput(e blueprint.Entry, value float64) bool {
+// setInput with force also overrides what the slave itself would put there.
+func (s *Simulation) setInput(e blueprint.Entry, value float64, force bool) bool {
 	slave := s.Slave(e.Slave)
 	if slave == nil {
 		return false
@@ -47,5 +48,8 @@ func (s *Simulation) setInput(e blueprint.Entry, value float64) bool {
 			raw |= e.Mask
 		}
 	}
-	return fits && slave.Feed(e.Index, e.Subindex, nil) && slave.Set(e.Index, e.Subindex, raw)
+	if fits && force {
+		slave.Feed(e.Index, e.Subindex, func() uint64 { return raw })
+	}
+	return fits && slave.Set(e.Index, e.Subindex, raw)
 }
