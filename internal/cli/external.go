@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"strings"
 	"syscall"
 	"time"
 
@@ -33,6 +34,9 @@ func init() {
 }
 
 func runExternal(ctx context.Context, notices io.Writer, file, name, socket string) error {
+	if strings.Contains(socket, "://") {
+		return fmt.Errorf("%s: a block must run on the daemon's machine; name its Unix socket with --socket", socket)
+	}
 	cfg, err := config.Load(file)
 	if err != nil {
 		return err
