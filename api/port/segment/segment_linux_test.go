@@ -42,7 +42,9 @@ var exchanges = map[string]func(out, in Channel) (send, receive func()){
 				copy(sent.Fields[0].Values(), data)
 				out.Write(sent)
 			}, func() {
-				for seen := received.Number(); in.Head().Load() == seen || !in.Read(received); {
+				awaitChange(in, received.Number())
+				if !in.Read(received) {
+					panic("a sample was damaged")
 				}
 				copy(data, received.Fields[0].Values())
 			}
@@ -53,11 +55,26 @@ var exchanges = map[string]func(out, in Channel) (send, receive func()){
 				copy(out[64:], data)
 				out.Head().Add(1)
 			}, func() {
-				for seen++; in.Head().Load() != seen; {
-				}
+				awaitChange(in, seen)
+				seen++
 				copy(data, in[64:])
 			}
 	},
+}
+
+// awaitChange polls, but sleeps once the other process is plainly not running, and gives up on one that
+// stays away. An endless spin under a real-time policy would take the whole machine.
+func awaitChange(in Channel, seen uint32) {
+	const spinsBeforeSleep, nap, sleeps = 50_000, 100 * time.Microsecond, 20_000
+	for range sleeps {
+		for range spinsBeforeSleep {
+			if in.Head().Load() != seen {
+				return
+			}
+		}
+		time.Sleep(nap)
+	}
+	panic("the other process does not answer")
 }
 
 const segmentRoom = 8192
@@ -86,7 +103,7 @@ func Benchmark1kBBetweenTwoProcesses(b *testing.B) {
 	for _, kind := range []string{"bare", "ports"} {
 		b.Run(kind, func(b *testing.B) {
 			send, receive := startEcho(b, kind)
-			const batch = 200
+			const batch = 50
 			quickest := time.Hour
 			for b.Loop() {
 				start := time.Now()
