@@ -45,9 +45,12 @@ func invalid(signal domains.SignalID, value float64) Cause {
 func (a *Actuator) checkAgreement(t domains.Tick) Cause {
 	mismatch := exceeds(StartMismatch, a.wanted.Position-a.guard.position, a.agreement)
 	if a.agreedFor += t.Period; mismatch.Check != None {
-		// The unit may be told to run in this very tick, on the strength of the tick before.
 		a.agreedFor, mismatch.Signal = 0, a.Position.Signal()
-		a.wanted.Position, a.wanted.Velocity = a.guard.position, 0
+	}
+	// The unit may be told to run in this very tick, on the strength of the tick before. Until then the
+	// setpoint is on its way to the joint, and its velocity means nothing.
+	if a.wanted.Position = a.guard.position; mismatch.Check != None || a.wanted.Mode == PositionMode {
+		a.wanted.Velocity = 0
 	}
 	return mismatch
 }
