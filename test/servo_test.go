@@ -277,3 +277,17 @@ func TestMistakesInServoTablesAreNamed(t *testing.T) {
 func sampleOf(r *rig.Rig, signal string) domains.Sample {
 	return must(r.Server.Snapshot(signal))(r.T)[0]
 }
+
+func TestLawsRideOutLostFramesAndAMoveOntoALimit(t *testing.T) {
+	for _, keys := range []string{"", "mode = 'velocity'", "mode = 'velocity'\nvelocity.from = 'differences'"} {
+		withEnabled(t, servoArm(t, keys), func(r *rig.Rig) {
+			move := startJointMove(r, -160*math.Pi/180, -0.5, 1)
+			for !move.Done() {
+				r.Simulation.Bus.Inject(2, sim.FrameFault{DropBefore: true})
+				r.Pass(97 * time.Millisecond)
+			}
+			r.Must(move.Wait())
+			r.Must(startJointMove(r, -2.7, -0.5, 1).Wait())
+		})
+	}
+}

@@ -33,7 +33,7 @@ func (a *actor) Reach(name string, pose mechanism.Pose, near []float64) ([]float
 		return nil, err
 	}
 	if _, err = solver.Solve(pose, q, q); err != nil {
-		message := fmt.Sprintf("the tool cannot reach (%.4g, %.4g, %.4g) with that orientation: %v", pose.P.X, pose.P.Y, pose.P.Z, err)
+		message := fmt.Sprintf("the tool cannot reach (%.4g, %.4g, %.4g): %v", pose.P.X, pose.P.Y, pose.P.Z, err)
 		return nil, &motion.Fault{Code: motion.Unreachable, Refused: true, Message: message}
 	}
 	m.Gather(q, positions)
