@@ -61,12 +61,6 @@ func trueTool(r *rig.Rig) mechanism.Vec3 {
 	return m.Mechanism.Pose(must(m.Posture(truePositions(r)))(r.T), tip).P
 }
 
-func setInput(r *rig.Rig, signal string, value float64) {
-	if !r.Simulation.SetInput(signal, value) {
-		r.T.Fatalf("cannot set %s", signal)
-	}
-}
-
 func inCell(t *testing.T, robot string, test func(*rig.Rig)) {
 	t.Helper()
 	withEnabled(t, strictExample(t, behaviours+"robots/"+robot+".toml", "[bus]", "[[domain]]\nname = 'servo'\nperiod = '2ms'\n[bus]"), test)
@@ -167,7 +161,7 @@ func TestABehaviourEndsForGoodOnAStopAFailureOrTheLossOfItsClient(t *testing.T) 
 			mustRefuse(t, b.Wait(), c.want)
 			r.Pass(600 * time.Millisecond)
 			atMost(r, "the motion afterwards", strays(r, func() { r.Pass(500 * time.Millisecond) }), 1e-4)
-			mustStillRun(r)
+			mustKeepRunning(r)
 		})
 	}
 }
@@ -207,7 +201,7 @@ func TestTeleoperationMovesTheToolAsTheStickSaysWhileItsButtonIsHeld(t *testing.
 		mustNotAllocate(r)
 		r.Pass(400 * time.Millisecond)
 		atMost(r, "the error of the way", trueTool(r).Sub(before).Sub(mechanism.Vec3{Y: 0.1, Z: -0.05}).Norm(), 0.001)
-		mustStillRun(r)
+		mustKeepRunning(r)
 	})
 }
 
@@ -233,7 +227,7 @@ func TestDampedLeastSquaresTakesOverNearASingularityWithoutALostCycle(t *testing
 		if b.Done() {
 			r.Must(b.Wait())
 		}
-		mustStillRun(r)
+		mustKeepRunning(r)
 		mustContain(t, r.Log(), "configuration damped", "configuration exact")
 		if domain := r.Status().Domains[0]; domain.Overruns != 0 {
 			t.Errorf("%v", domain)

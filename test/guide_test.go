@@ -45,7 +45,7 @@ func TestHandGuidingKeepsItsSpeedAndItsSoftLimitAndHoldsOtherJoints(t *testing.T
 			r.Frame()
 			fastest, lowest = max(fastest, -sampleOf(r, "arm.waist.velocity").Floats[0]), min(lowest, truePositions(r)[0])
 		}
-		mustStillRun(r)
+		mustKeepRunning(r)
 		atMost(r, "the top speed", fastest, math.Pi/4*1.25)
 		// A fifth of the largest torque holds it a fifth into the margin.
 		const soft = -160*math.Pi/180 + 0.2
@@ -68,7 +68,7 @@ func TestHandGuidingEndsUnderAMovingHandWhenItsClientVanishes(t *testing.T) {
 			r.Until("the arm to stand", func() bool { return sampleOf(r, "arm.at_rest").Bools[0] })
 			atMost(r, "the seconds until it holds, once "+name, (r.Clock.Now() - began).Seconds(), r.Blueprint.Config.API.LeaseTimeout.Seconds()+0.5)
 			atMost(r, "the motion afterwards", strays(r, func() { r.Pass(300 * time.Millisecond) }), 0.001)
-			mustStillRun(r)
+			mustKeepRunning(r)
 		})
 	}
 }

@@ -74,7 +74,7 @@ func atMost(r *rig.Rig, what string, got, limit float64) {
 	}
 }
 
-func mustStillRun(r *rig.Rig) {
+func mustKeepRunning(r *rig.Rig) {
 	r.T.Helper()
 	if unit := r.Status().Units[0]; unit.State != "running" {
 		r.T.Fatalf("at %v the unit is %s: %s", r.Clock.Now(), unit.State, unit.Cause)
@@ -200,7 +200,7 @@ func TestALawThatIsSwitchedOffStopsTheUnitAndSendsNoWildCommand(t *testing.T) {
 		"[[block]]\nname = 'alive'\ntype = 'compare'\na = 'on.out'\nop = '>'\n[[block]]\nname = 'arm.waist.servo'\nenable = 'alive.out'\n"
 	withEnabled(t, options, func(r *rig.Rig) {
 		r.Pass(1700*time.Millisecond - r.Clock.Now())
-		mustStillRun(r)
+		mustKeepRunning(r)
 		move, fastest := startJointMove(r, 1.5, -1, 1.6), int32(0)
 		r.Pass(2*time.Second - r.Clock.Now())
 		before := r.Drives()[0].Command.TargetVelocity
