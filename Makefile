@@ -16,7 +16,7 @@ PREFIX ?= /usr/local
 BIN ?= bin
 DEB_ARCHS ?= amd64 arm64
 
-.PHONY: build test test-race test-vm demo lint generate install deb clean
+.PHONY: build campaign test test-race test-vm demo lint generate install deb clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -ldflags "-X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
@@ -26,6 +26,9 @@ test:
 
 test-race:
 	$(GO) test -race ./...
+
+campaign:
+	GO="$(GO)" scripts/campaign.sh
 
 test-vm:
 	$(MAKE) deb DEB_ARCHS=amd64

@@ -70,6 +70,7 @@ type Actuator struct {
 	feedback    Feedback
 	engaged     bool    // the unit runs, and commands are followed
 	enabled     bool    // the member is in Running, though perhaps still starting
+	located     bool    // the joint has been measured at least once
 	impaired    bool    // in this tick the drive cannot be trusted to follow a ramp
 	agreement   float64 // the largest step that a joint at rest may be sent
 	agreedFor   time.Duration
@@ -211,7 +212,8 @@ func (a *Actuator) run(t domains.Tick, decision Decision) {
 
 func (a *Actuator) publish(t domains.Tick, decision Decision) {
 	a.InForce.Set(a.order.Position - a.handover.offset)
-	if !a.enabled && !a.MeasuredPosition.Valid() {
+	// A later gap is not passed on: it would come round through the slower domain after the next enable.
+	if a.located = a.located || a.MeasuredPosition.Valid(); !a.located {
 		a.InForce.Follow(a.MeasuredPosition.Event())
 	}
 	a.UnitRunning.Set(a.engaged)

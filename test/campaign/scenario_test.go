@@ -234,11 +234,10 @@ func (s *scenario) suffer(f fault, b blow, onset time.Duration) {
 
 // recover resets the units once the bus is back, and waits for joints without brakes to stop coasting.
 func (s *scenario) recover(hit []*robot) {
-	for slave := range len(s.joints) + 1 {
-		s.Until("a slave's return", func() bool {
-			status := s.bus.Slave(slave).Status()
-			return status.State == sim.Op && !status.Error
-		})
+	for end := s.Clock.Now() + 30*time.Second; !s.busIsUp(); s.Pass(5 * s.servo) {
+		if s.Clock.Now() > end {
+			s.failf("invariant 5: the bus does not come back: %s", s.Status().Bus.Reason)
+		}
 	}
 	for _, r := range hit {
 		if err := s.Reset(r.name); err != nil {
@@ -248,4 +247,13 @@ func (s *scenario) recover(hit []*robot) {
 			s.Until("a joint to stand", func() bool { return math.Abs(w.axis.State().Velocity) < 1e-3 })
 		})
 	}
+}
+
+func (s *scenario) busIsUp() bool {
+	for slave := range len(s.joints) + 1 {
+		if status := s.bus.Slave(slave).Status(); status.State != sim.Op || status.Error {
+			return false
+		}
+	}
+	return s.Status().Bus.State == "OP"
 }
