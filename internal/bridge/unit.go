@@ -1,0 +1,118 @@
+package bridge
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/safety"
+)
+
+func init() {
+	domains.Register[mirrorBlock]("bridge_unit", domains.Info{Role: domains.Actuator, Doc: "Keeps a unit in step with its parts on other hosts."})
+}
+
+const (
+	summarySize = 2 // flags, and the check that failed
+	// MaxNote is the size of what a server may have sent along with a unit's state.
+	MaxNote = 1300
+)
+
+const (
+	flagEnabled = 1 << iota
+	flagRunning
+)
+
+// OpenNote finds the note that goes with a unit's channel. On the writing host the server stores it
+// and the core loads it; on the reading host it is the other way round.
+func OpenNote(memory *cyclic.Memory, channel int) (*cyclic.Latest, error) {
+	return memory.Latest(fmt.Sprintf("bridge/note/%d", channel), MaxNote)
+}
+
+// Mirror is what a unit has of its parts on other hosts.
+type Mirror struct {
+	Unit *safety.Unit
+	// Absent are the members whose blocks run elsewhere. Parts speak for them.
+	Absent  []*safety.Member
+	Parts   []*Part
+	Timeout time.Duration
+}
+
+// Part stands for the unit on one other host.
+type Part struct {
+	Member        *safety.Member
+	Outlet        *Outlet
+	Inlet         *Inlet
+	Said, Heard   *cyclic.Latest
+	remoteEnabled bool
+}
+
+type mirrorBlock struct {
+	Mirror *Mirror `resource:"mirror" doc:"The unit and its channels."`
+
+	watcher safety.Watcher
+}
+
+func (b *mirrorBlock) Cycle(t domains.Tick) error {
+	if t.Rehearsal {
+		return nil
+	}
+	m := b.Mirror
+	for _, member := range m.Absent {
+		b.watcher.Observe(member, t, safety.Observation{})
+	}
+	for _, part := range m.Parts {
+		remote, age := part.hear(t.Time, m.Timeout)
+		if age <= m.Timeout {
+			if part.remoteEnabled && !remote.Enabled && remote.Failure == safety.None {
+				m.Unit.Disable()
+			}
+			part.remoteEnabled = remote.Enabled
+		} else {
+			part.remoteEnabled = false
+		}
+		seen := safety.Mirror(remote, age, m.Timeout)
+		seen.Tick, seen.Time = t.Number, t.Time
+		part.Member.Observe(seen)
+	}
+	return nil
+}
+
+// hear returns the part's newest state and its age since it was sent, so that a delay counts as silence.
+func (p *Part) hear(now, timeout time.Duration) (safety.Summary, time.Duration) {
+	in := p.Inlet
+	if in.count == 0 {
+		return safety.Summary{}, math.MaxInt64
+	}
+	payload, age := in.slots[0].payload(), now-in.local(in.slots[0].sent())
+	if age <= timeout {
+		p.Heard.Store(payload[summarySize:])
+	} else {
+		p.Heard.Store(nil)
+	}
+	return safety.Summary{Enabled: payload[0]&flagEnabled != 0, Running: payload[0]&flagRunning != 0, Failure: safety.Check(payload[1])}, age
+}
+
+func (b *mirrorBlock) Commit(t domains.Tick) error {
+	if t.Rehearsal {
+		return nil
+	}
+	m := b.Mirror
+	for _, member := range m.Absent {
+		member.Decide()
+	}
+	for _, part := range m.Parts {
+		part.Member.Decide()
+	}
+	for _, part := range m.Parts {
+		// The note is read first, so that the state beside it is never the older of the two.
+		payload := part.Outlet.payload()
+		size, _ := part.Said.Load(payload[summarySize:])
+		own := m.Unit.Summary()
+		payload[0], payload[1] = byte(bit(own.Enabled)*flagEnabled|bit(own.Running)*flagRunning), byte(own.Failure)
+		part.Outlet.send(summarySize+size, t.Time)
+	}
+	return nil
+}
