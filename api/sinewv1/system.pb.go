@@ -75,8 +75,10 @@ type GetStatusResponse struct {
 	Configuration string `protobuf:"bytes,30,opt,name=configuration,proto3" json:"configuration,omitempty"`
 	// Blocks that it governs have since been switched or removed one by one.
 	ConfigurationModified bool `protobuf:"varint,31,opt,name=configuration_modified,json=configurationModified,proto3" json:"configuration_modified,omitempty"`
-	unknownFields         protoimpl.UnknownFields
-	sizeCache             protoimpl.SizeCache
+	// Absent unless the config has hosts.
+	Network       *NetworkStatus `protobuf:"bytes,40,opt,name=network,proto3" json:"network,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -184,6 +186,13 @@ func (x *GetStatusResponse) GetConfigurationModified() bool {
 		return x.ConfigurationModified
 	}
 	return false
+}
+
+func (x *GetStatusResponse) GetNetwork() *NetworkStatus {
+	if x != nil {
+		return x.Network
+	}
+	return nil
 }
 
 type BusStatus struct {
@@ -1135,8 +1144,8 @@ var File_sinew_v1_system_proto protoreflect.FileDescriptor
 
 const file_sinew_v1_system_proto_rawDesc = "" +
 	"\n" +
-	"\x15sinew/v1/system.proto\x12\bsinew.v1\"\x12\n" +
-	"\x10GetStatusRequest\"\xbe\x03\n" +
+	"\x15sinew/v1/system.proto\x12\bsinew.v1\x1a\x14sinew/v1/hosts.proto\"\x12\n" +
+	"\x10GetStatusRequest\"\xf1\x03\n" +
 	"\x11GetStatusResponse\x12\x14\n" +
 	"\x05clock\x18\x01 \x01(\tR\x05clock\x12\x1a\n" +
 	"\brealtime\x18\x02 \x01(\bR\brealtime\x12\x12\n" +
@@ -1148,7 +1157,8 @@ const file_sinew_v1_system_proto_rawDesc = "" +
 	"\bwarnings\x18\b \x03(\tR\bwarnings\x126\n" +
 	"\texternals\x18\x14 \x03(\v2\x18.sinew.v1.ExternalStatusR\texternals\x12$\n" +
 	"\rconfiguration\x18\x1e \x01(\tR\rconfiguration\x125\n" +
-	"\x16configuration_modified\x18\x1f \x01(\bR\x15configurationModified\"\xae\x02\n" +
+	"\x16configuration_modified\x18\x1f \x01(\bR\x15configurationModified\x121\n" +
+	"\anetwork\x18( \x01(\v2\x17.sinew.v1.NetworkStatusR\anetwork\"\xae\x02\n" +
 	"\tBusStatus\x12\x14\n" +
 	"\x05state\x18\x01 \x01(\tR\x05state\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x1c\n" +
@@ -1260,6 +1270,7 @@ var file_sinew_v1_system_proto_goTypes = []any{
 	(*DisableResponse)(nil),   // 12: sinew.v1.DisableResponse
 	(*ResetRequest)(nil),      // 13: sinew.v1.ResetRequest
 	(*ResetResponse)(nil),     // 14: sinew.v1.ResetResponse
+	(*NetworkStatus)(nil),     // 15: sinew.v1.NetworkStatus
 }
 var file_sinew_v1_system_proto_depIdxs = []int32{
 	2,  // 0: sinew.v1.GetStatusResponse.bus:type_name -> sinew.v1.BusStatus
@@ -1267,22 +1278,23 @@ var file_sinew_v1_system_proto_depIdxs = []int32{
 	6,  // 2: sinew.v1.GetStatusResponse.units:type_name -> sinew.v1.UnitStatus
 	7,  // 3: sinew.v1.GetStatusResponse.joints:type_name -> sinew.v1.JointStatus
 	8,  // 4: sinew.v1.GetStatusResponse.externals:type_name -> sinew.v1.ExternalStatus
-	3,  // 5: sinew.v1.BusStatus.slaves:type_name -> sinew.v1.SlaveStatus
-	5,  // 6: sinew.v1.DomainStatus.lateness:type_name -> sinew.v1.Distribution
-	5,  // 7: sinew.v1.DomainStatus.execution:type_name -> sinew.v1.Distribution
-	0,  // 8: sinew.v1.SystemService.GetStatus:input_type -> sinew.v1.GetStatusRequest
-	9,  // 9: sinew.v1.SystemService.Enable:input_type -> sinew.v1.EnableRequest
-	11, // 10: sinew.v1.SystemService.Disable:input_type -> sinew.v1.DisableRequest
-	13, // 11: sinew.v1.SystemService.Reset:input_type -> sinew.v1.ResetRequest
-	1,  // 12: sinew.v1.SystemService.GetStatus:output_type -> sinew.v1.GetStatusResponse
-	10, // 13: sinew.v1.SystemService.Enable:output_type -> sinew.v1.EnableResponse
-	12, // 14: sinew.v1.SystemService.Disable:output_type -> sinew.v1.DisableResponse
-	14, // 15: sinew.v1.SystemService.Reset:output_type -> sinew.v1.ResetResponse
-	12, // [12:16] is the sub-list for method output_type
-	8,  // [8:12] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	15, // 5: sinew.v1.GetStatusResponse.network:type_name -> sinew.v1.NetworkStatus
+	3,  // 6: sinew.v1.BusStatus.slaves:type_name -> sinew.v1.SlaveStatus
+	5,  // 7: sinew.v1.DomainStatus.lateness:type_name -> sinew.v1.Distribution
+	5,  // 8: sinew.v1.DomainStatus.execution:type_name -> sinew.v1.Distribution
+	0,  // 9: sinew.v1.SystemService.GetStatus:input_type -> sinew.v1.GetStatusRequest
+	9,  // 10: sinew.v1.SystemService.Enable:input_type -> sinew.v1.EnableRequest
+	11, // 11: sinew.v1.SystemService.Disable:input_type -> sinew.v1.DisableRequest
+	13, // 12: sinew.v1.SystemService.Reset:input_type -> sinew.v1.ResetRequest
+	1,  // 13: sinew.v1.SystemService.GetStatus:output_type -> sinew.v1.GetStatusResponse
+	10, // 14: sinew.v1.SystemService.Enable:output_type -> sinew.v1.EnableResponse
+	12, // 15: sinew.v1.SystemService.Disable:output_type -> sinew.v1.DisableResponse
+	14, // 16: sinew.v1.SystemService.Reset:output_type -> sinew.v1.ResetResponse
+	13, // [13:17] is the sub-list for method output_type
+	9,  // [9:13] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_sinew_v1_system_proto_init() }
@@ -1290,6 +1302,7 @@ func file_sinew_v1_system_proto_init() {
 	if File_sinew_v1_system_proto != nil {
 		return
 	}
+	file_sinew_v1_hosts_proto_init()
 	file_sinew_v1_system_proto_msgTypes[2].OneofWrappers = []any{}
 	file_sinew_v1_system_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}

@@ -27,8 +27,13 @@ type Blueprint struct {
 	// BusSignals tells for each signal that comes straight from the bus which slave it is from.
 	BusSignals map[string]BusSignal
 	Warnings   []string
+	// Placement is nil for a config without hosts. Host is the one whose share this is; see Share.
+	Placement *Placement
+	Host      int
 
-	inputs inputs
+	isShare         bool
+	remoteActuators map[string]*domains.BlockSpec
+	inputs          inputs
 }
 
 // BusSignal is where a signal comes from, and the signal that says why it last did not.
@@ -47,7 +52,21 @@ func Load(path string) (*Blueprint, error) {
 }
 
 // New builds a blueprint. Mistakes come back together, as a tomlfile.Problems.
+// For a config with hosts it is the whole system, which can be checked and drawn; what runs is a Share.
 func New(cfg *config.Config) (*Blueprint, error) {
+	b, err := build(cfg)
+	for _, host := range cfg.HostNames() {
+		if err == nil {
+			_, err = b.Share(host)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+func build(cfg *config.Config) (*Blueprint, error) {
 	b := &Blueprint{Config: cfg, BusSignals: map[string]BusSignal{}}
 	var problems tomlfile.Problems
 	b.addDomains()
@@ -65,6 +84,7 @@ func New(cfg *config.Config) (*Blueprint, error) {
 		b.assemble(&problems)
 		b.addMonitors(&problems)
 		b.checkNet(&problems)
+		b.place(&problems)
 	}
 	if err := problems.Err(); err != nil {
 		return nil, err

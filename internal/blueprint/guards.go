@@ -1,6 +1,7 @@
 package blueprint
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/sinew-rt/sinew/domains"
@@ -28,7 +29,8 @@ func (b *Blueprint) addRestDetector(r *Robot) {
 
 // bound returns the signal at a block's port, or "" if there is none.
 func (b *Blueprint) bound(block, port string) string {
-	spec := b.Block(block)
+	// What another host's actuator follows is worked out on this one too.
+	spec := cmp.Or(b.Block(block), b.remoteActuators[block])
 	if spec == nil {
 		return ""
 	}

@@ -123,7 +123,8 @@ func (b *Blueprint) describe(slave *config.Slave, id ethercat.Identity) (*esi.Sl
 }
 
 func (b *Blueprint) checkBus(problems *tomlfile.Problems) {
-	if b.Config.HasBus() {
+	// With hosts, the whole has the slaves of several buses.
+	if b.Config.HasBus() && (b.isShare || len(b.Config.Hosts) == 0) {
 		addEach(problems, b.Config.Bus.Place, "", b.Bus.Validate())
 	}
 }

@@ -14,6 +14,8 @@ type Summary struct {
 	Slaves   int      `json:"slaves"`
 	Units    int      `json:"units"`
 	Domains  int      `json:"domains"`
+	Hosts    int      `json:"hosts,omitempty"`
+	Bridges  int      `json:"bridges,omitempty"`
 	Warnings []string `json:"warnings"`
 }
 
@@ -24,6 +26,9 @@ func (b *Blueprint) Summary() Summary {
 		Domains: len(b.Net.Domains), Warnings: append([]string{}, b.Warnings...),
 	}
 	s.Warnings = append(s.Warnings, domains.Overloads(b.Net)...)
+	if b.Placement != nil {
+		s.Hosts, s.Bridges = len(b.Config.Hosts), len(b.Placement.Routes)
+	}
 	for _, robot := range b.Robots {
 		s.Joints += len(robot.Joints)
 	}
@@ -37,6 +42,10 @@ func (s Summary) String() string {
 		}
 		return fmt.Sprintf("%d %s", n, noun)
 	}
-	return fmt.Sprintf("ok: %s, %s, %s, %s, %s", count(s.Robots, "robot"), count(s.Joints, "joint"),
-		count(s.Slaves, "slave"), count(s.Units, "unit"), count(s.Domains, "domain"))
+	var hosts string
+	if s.Hosts > 0 {
+		hosts = fmt.Sprintf(", %s, %s", count(s.Hosts, "host"), count(s.Bridges, "bridge"))
+	}
+	return fmt.Sprintf("ok: %s, %s, %s, %s, %s%s", count(s.Robots, "robot"), count(s.Joints, "joint"),
+		count(s.Slaves, "slave"), count(s.Units, "unit"), count(s.Domains, "domain"), hosts)
 }

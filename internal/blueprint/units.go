@@ -18,7 +18,11 @@ type Unit struct {
 	Members []Member
 	// Resource is the name under which blocks get the safety.Unit.
 	Resource string
-	index    int
+	// Hosts are those that have a part of it. In a share, Parts are the other hosts', and Absent the members that run there.
+	Hosts  []int
+	Parts  []Part
+	Absent []int
+	index  int
 }
 
 // Member is one member of a unit.

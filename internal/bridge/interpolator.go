@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"math"
 	"time"
 
 	"github.com/sinew-rt/sinew/domains"
@@ -80,18 +81,27 @@ func (b *interpolator) play(from, to message, at time.Duration) {
 	}
 }
 
-// hermite evaluates the cubic between two samples. One that comes to rest does so without overshoot,
-// and one that starts from rest without first going back.
+// hermite evaluates the curve between two samples that a cubic transition within a host takes: a cubic
+// that overshoots only at a reversal.
 func hermite(p0, v0, p1, v1, span, t float64) (p, v, a float64) {
-	switch rise := p1 - p0; {
-	case v1 == 0 && v0*rise > 0 && 3*rise/v0 < span:
-		if span = 3 * rise / v0; t >= span {
+	// A velocity of more than three times the mean would carry the cubic beyond a sample.
+	reach := 3 * (p1 - p0)
+	steep := func(v float64) bool { return v0*v1 >= 0 && v*reach >= 0 && math.Abs(v)*span > math.Abs(reach) }
+	switch steep0, steep1 := steep(v0), steep(v1); {
+	case steep0 && v1 == 0: // it came to rest between the samples
+		if span = reach / v0; t >= span {
 			return p1, 0, 0
 		}
-	case v0 == 0 && v1*rise > 0 && 3*rise/v1 < span:
-		if t, span = t-span+3*rise/v1, 3*rise/v1; t <= 0 {
+	case steep1 && v0 == 0: // it set off between them
+		if t, span = t-span+reach/v1, reach/v1; t <= 0 {
 			return p0, 0, 0
 		}
+	case steep0 && steep1:
+		v0, v1 = reach/span, reach/span
+	case steep0:
+		v0 = reach / span
+	case steep1:
+		v1 = reach / span
 	}
 	slope := (p1 - p0) / span
 	c2, c3 := (3*slope-2*v0-v1)/span, (v0+v1-2*slope)/(span*span)

@@ -39,7 +39,7 @@ func NewSwitch(now func() time.Duration, seed uint64) *Switch {
 }
 
 // Port returns one host's connection.
-func (s *Switch) Port(host int) Network { return port{s, host} }
+func (s *Switch) Port(host int) *Port { return &Port{s: s, host: host} }
 
 // Inject delivers a datagram to a host at once, from nobody.
 func (s *Switch) Inject(to int, datagram []byte) { s.enqueue(to, datagram, s.now()) }
@@ -62,33 +62,45 @@ func (s *Switch) enqueue(to int, datagram []byte, arrives time.Duration) (queued
 	return queued
 }
 
-type port struct {
-	*Switch
-	host int
+// Port is a Network on a Switch.
+type Port struct {
+	s         *Switch
+	host      int
+	unplugged bool
 }
 
-func (p port) Send(to int, datagram []byte) bool {
-	if p.Tap != nil {
-		p.Tap(p.host, to, datagram)
+// Unplug cuts the port off for good, so that another can take its place.
+func (p *Port) Unplug() { p.unplugged = true }
+
+// Send implements Network.
+func (p *Port) Send(to int, datagram []byte) bool {
+	s := p.s
+	if p.unplugged {
+		return false
 	}
-	if p.Cut != nil && p.Cut(p.host, to) || p.random.Float64() < p.Loss {
+	if s.Tap != nil {
+		s.Tap(p.host, to, datagram)
+	}
+	if s.Cut != nil && s.Cut(p.host, to) || s.random.Float64() < s.Loss {
 		return true
 	}
-	for range 1 + bit(p.random.Float64() < p.Duplicate) {
-		queued := p.enqueue(to, datagram, p.now()+p.Delay+time.Duration(p.random.Float64()*float64(p.Jitter)))
-		if len(queued) > 0 && p.random.Float64() < p.Mangle {
-			queued[int(p.random.Float64()*float64(len(queued)))] ^= 1 << p.random.IntN(8)
+	for range 1 + bit(s.random.Float64() < s.Duplicate) {
+		queued := s.enqueue(to, datagram, s.now()+s.Delay+time.Duration(s.random.Float64()*float64(s.Jitter)))
+		if len(queued) > 0 && s.random.Float64() < s.Mangle {
+			queued[int(s.random.Float64()*float64(len(queued)))] ^= 1 << s.random.IntN(8)
 		}
 	}
 	return true
 }
 
-func (p port) Receive(buffer []byte) (int, bool) {
-	queue := p.waiting[p.host]
-	if len(queue) == 0 || queue[0].arrives > p.now() {
+// Receive implements Network.
+func (p *Port) Receive(buffer []byte) (int, bool) {
+	s := p.s
+	queue := s.waiting[p.host]
+	if p.unplugged || len(queue) == 0 || queue[0].arrives > s.now() {
 		return 0, false
 	}
 	datagram := queue[0].datagram
-	p.waiting[p.host], p.spare = slices.Delete(queue, 0, 1), append(p.spare, datagram)
+	s.waiting[p.host], s.spare = slices.Delete(queue, 0, 1), append(s.spare, datagram)
 	return copy(buffer, datagram), true
 }

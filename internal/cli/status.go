@@ -42,7 +42,7 @@ func printStatus(w io.Writer, s *sinewv1.GetStatusResponse) error {
 	} else if s.Configuration != "" {
 		fmt.Fprintf(w, "net:   configuration %s\n", plain.Text(s.Configuration))
 	}
-	for _, section := range []func(io.Writer, *sinewv1.GetStatusResponse) error{printDomains, printUnits, printJoints, printExternals} {
+	for _, section := range []func(io.Writer, *sinewv1.GetStatusResponse) error{printDomains, printUnits, printJoints, printExternals, printNetwork} {
 		if err := section(w, s); err != nil {
 			return err
 		}

@@ -33,6 +33,7 @@ type Slave struct {
 	tomlfile.Place
 	Name            Name   `toml:"name" required:"yes" doc:"What the slave is called."`
 	Position        int    `toml:"position" min:"0" max:"65534" doc:"Its place on the wire, from 0, with every optional slave present. Default: after the slave above."`
+	Host            Name   `toml:"host" doc:"The [[host]] on whose bus it is. Default: the first. Each bus has its own positions."`
 	Alias           uint16 `toml:"alias" min:"1" doc:"Finds the slave by its station alias, wherever it is."`
 	AliasFromSwitch bool   `toml:"alias_from_switch" doc:"The alias is that of the slave's ID switch, not of its EEPROM."`
 	Identity

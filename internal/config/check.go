@@ -24,6 +24,7 @@ func (c *Config) check(problems *tomlfile.Problems) {
 		c.checkBus(problems)
 	}
 	c.checkAPI(problems)
+	c.checkHosts(problems)
 	c.checkSafety(problems)
 	c.checkExternals(problems)
 	axes := map[[2]int]Name{}
@@ -81,15 +82,17 @@ func (c *Config) checkBus(problems *tomlfile.Problems) {
 		problems.Add(bus.At("redundant_interface"), "redundant_interface: it is the same as interface; name a second one")
 	}
 	checkUnique(problems, "slave", c.Slaves)
-	positions, aliases := map[int]Name{}, map[uint16]Name{}
+	positions, aliases := map[onBus[int]]Name{}, map[onBus[uint16]]Name{}
 	for _, slave := range c.Slaves {
-		if other, taken := positions[slave.Position]; taken && slave.Sound("position") {
+		host := c.HostIndex(slave.Host)
+		position, alias := onBus[int]{host, slave.Position}, onBus[uint16]{host, slave.Alias}
+		if other, taken := positions[position]; taken && slave.Sound("position") {
 			problems.Add(slave.At("position"), "position: slave %q is at %d already; give each slave its own", other, slave.Position)
 		}
-		if other, taken := aliases[slave.Alias]; taken && slave.Alias != 0 {
+		if other, taken := aliases[alias]; taken && slave.Alias != 0 {
 			problems.Add(slave.At("alias"), "alias: slave %q has %d already; give each slave its own", other, slave.Alias)
 		}
-		positions[slave.Position], aliases[slave.Alias] = slave.Name, slave.Name
+		positions[position], aliases[alias] = slave.Name, slave.Name
 		checkUnique(problems, "input", slave.Inputs)
 		checkUnique(problems, "output", slave.Outputs)
 		for _, output := range slave.Outputs {

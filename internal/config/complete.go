@@ -30,7 +30,7 @@ func (c *Config) complete() {
 		c.implyForceSensor(&robot, slaves)
 		for _, joint := range robot.Joints {
 			if output := joint.Brake.Output; output != nil && output.Slave != nil {
-				slaves.resolve(output.Slave)
+				slaves.resolve(output.Slave, c.jointHost(&joint))
 			}
 		}
 	}
@@ -61,29 +61,44 @@ func (c *Config) implyDomain(name Name, at tomlfile.Place) {
 
 type slaveIndex struct {
 	byName     map[Name]int
-	byPosition map[int]int
+	byPosition map[onBus[int]]int
+}
+
+// onBus is a position or an alias, which is unique only on the bus of one host.
+type onBus[T any] struct {
+	host  int
+	value T
 }
 
 func (c *Config) numberSlaves() slaveIndex {
-	index := slaveIndex{map[Name]int{}, map[int]int{}}
-	next := 0
+	index := slaveIndex{map[Name]int{}, map[onBus[int]]int{}}
+	next := map[int]int{}
 	for i := range c.Slaves {
-		slave := &c.Slaves[i]
+		slave, host := &c.Slaves[i], c.HostIndex(c.Slaves[i].Host)
 		if !slave.Has("position") {
-			slave.Position = next
+			slave.Position = next[host]
 		}
-		next = slave.Position + 1
-		index.byName[slave.Name], index.byPosition[slave.Position] = i, i
+		next[host] = slave.Position + 1
+		index.byName[slave.Name], index.byPosition[onBus[int]{host, slave.Position}] = i, i
 	}
 	return index
 }
 
-func (x slaveIndex) resolve(ref *SlaveRef) {
+// jointHost is the host of a joint's drive.
+func (c *Config) jointHost(joint *Joint) int {
+	if joint.Slave.Index < 0 {
+		return c.HostIndex(joint.Host)
+	}
+	return c.HostIndex(c.Slaves[joint.Slave.Index].Host)
+}
+
+// resolve takes a position to be on the bus of the given host.
+func (x slaveIndex) resolve(ref *SlaveRef, host int) {
 	found := false
 	if ref.Name != "" {
 		ref.Index, found = x.byName[ref.Name]
 	} else {
-		ref.Index, found = x.byPosition[ref.Position]
+		ref.Index, found = x.byPosition[onBus[int]{host, ref.Position}]
 	}
 	if !found {
 		ref.Index = -1
@@ -95,15 +110,16 @@ func (c *Config) implySlave(robot *Robot, joint *Joint, slaves slaveIndex) {
 		joint.Slave.Index = -1
 		return
 	}
-	if slaves.resolve(&joint.Slave); joint.Slave.Index >= 0 || joint.Slave.Name != "" {
+	host := c.HostIndex(joint.Host)
+	if slaves.resolve(&joint.Slave, host); joint.Slave.Index >= 0 || joint.Slave.Name != "" {
 		return
 	}
 	slave := implied[Slave](joint.At("slave"), tomlfile.Table{"position": {Value: int64(joint.Slave.Position)}})
-	slave.Name, slave.Implied = joint.Name, true
+	slave.Name, slave.Host, slave.Implied = joint.Name, joint.Host, true
 	if _, taken := slaves.byName[slave.Name]; taken {
 		slave.Name = Name(fmt.Sprintf("%s.%s", robot.Name, joint.Name))
 	}
 	joint.Slave.Index = len(c.Slaves)
-	slaves.byName[slave.Name], slaves.byPosition[slave.Position] = len(c.Slaves), len(c.Slaves)
+	slaves.byName[slave.Name], slaves.byPosition[onBus[int]{host, slave.Position}] = len(c.Slaves), len(c.Slaves)
 	c.Slaves = append(c.Slaves, slave)
 }

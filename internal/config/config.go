@@ -28,6 +28,7 @@ type Config struct {
 	API   API    `toml:"api" doc:"How clients reach the daemon."`
 	Feeds []Feed `toml:"feed" doc:"A signal whose values a client feeds in."`
 	Safety
+	Cluster
 	World
 
 	// Text is the file as it was read.
@@ -48,6 +49,7 @@ type Domain struct {
 	Phase       time.Duration `toml:"phase" min:"0" doc:"Tick n is at n times the period, plus this."`
 	Kind        string        `toml:"kind" default:"hard" oneof:"hard soft aperiodic" doc:"Hard domains get a real-time thread. The others may miss ticks."`
 	CPUs        []int         `toml:"cpus" min:"0" max:"1023" doc:"The processors that the thread may run on. Without it, any."`
+	Host        Name          `toml:"host" doc:"The [[host]] that runs it. Default: the first. The bus's domain runs on all."`
 	Criticality int           `toml:"criticality" doc:"Higher goes first; among equals, the faster."`
 }
 

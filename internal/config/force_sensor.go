@@ -54,10 +54,10 @@ func (c *Config) implyForceSensor(r *Robot, slaves slaveIndex) {
 	if s == nil || !s.Sound("slave", "type") {
 		return
 	}
-	if slaves.resolve(s.Slave); s.Slave.Index < 0 && s.Slave.Name == "" {
+	if slaves.resolve(s.Slave, 0); s.Slave.Index < 0 && s.Slave.Name == "" {
 		slave := implied[Slave](s.At("slave"), tomlfile.Table{"position": {Value: int64(s.Slave.Position)}})
 		slave.Name, slave.Implied = Name(fmt.Sprintf("%s.force_sensor", r.Name)), true
-		s.Slave.Index, slaves.byPosition[slave.Position], c.Slaves = len(c.Slaves), len(c.Slaves), append(c.Slaves, slave)
+		s.Slave.Index, slaves.byPosition[onBus[int]{0, slave.Position}], c.Slaves = len(c.Slaves), len(c.Slaves), append(c.Slaves, slave)
 	}
 	if s.Slave.Index < 0 {
 		return

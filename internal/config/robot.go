@@ -49,6 +49,7 @@ type Joint struct {
 // Drive is the part of a joint's table that comes from the data sheets.
 type Drive struct {
 	Slave SlaveRef `toml:"slave" required:"yes" doc:"The drive's position on the bus, from 0, or the name of its [[slave]] table."`
+	Host  Name     `toml:"host" doc:"The [[host]] on whose bus that position is. Default: the first."`
 	Identity
 	Axis      int `toml:"axis" min:"0" max:"7" doc:"Which axis of a multi-axis drive, from 0."`
 	PDOStride int `toml:"pdo_stride" min:"1" doc:"The distance between the PDOs of two axes. Default 0x10."`

@@ -11,13 +11,17 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/bridge"
 	"github.com/sinew-rt/sinew/internal/external"
 	"github.com/sinew-rt/sinew/internal/hardware"
 	"github.com/sinew-rt/sinew/safety"
 )
 
-// Links are the wires to the slaves. Redundant may be nil.
-type Links struct{ Primary, Redundant ethercat.Link }
+// Links are the wires to the slaves, and to the other hosts if there are any. Redundant may be nil.
+type Links struct {
+	Primary, Redundant ethercat.Link
+	Peers              Peers
+}
 
 // Core is everything that cycles.
 type Core struct {
@@ -32,6 +36,7 @@ type Core struct {
 	resources map[string]any
 	units     []*safety.Unit
 	exchange  *ethercat.Exchange
+	node      *bridge.Node // nil without hosts
 	groups    []*hardware.Group
 	models    []*model
 	// useSpareTime is off on the virtual clock, whose runs must not depend on the host's speed.
@@ -42,7 +47,7 @@ type Core struct {
 // New builds the core's half of a blueprint. Nothing runs until its Tasks do.
 func New(b *blueprint.Blueprint, memory *cyclic.Memory, links Links) (*Core, error) {
 	c := &Core{blueprint: b, memory: memory, resources: map[string]any{}}
-	for _, step := range []func() error{c.openUnits, c.openFeeds, func() error { return c.openBus(links) }, c.openRobots, c.openExternals} {
+	for _, step := range []func() error{c.openUnits, c.openFeeds, func() error { return c.openBus(links) }, c.openRobots, func() error { return c.openBridges(links.Peers) }, c.openExternals} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -52,6 +57,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, links Links) (*Core, err
 		return nil, err
 	}
 	c.Tasks = c.Net.Tasks()
+	c.listen()
 	if c.exchange != nil {
 		task := &c.Tasks[slices.IndexFunc(c.Tasks, func(t cyclic.Task) bool { return t.Name == b.BusDomain() })]
 		task.Cycle, task.Spin = c.aroundBus(task.Cycle), b.Config.RealTime.Spin

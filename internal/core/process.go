@@ -33,6 +33,7 @@ const (
 type Orders struct {
 	ConfigPath string
 	ConfigText []byte
+	Host       string // of the config's, or empty
 	Digest     string
 	// Simulated puts the core on the paced clock, with the server's simulator for a bus.
 	Simulated                     bool
@@ -98,6 +99,9 @@ func start() (*process, error) {
 			return nil, err
 		}
 	}
+	if p.links.Peers, err = openPeers(b); err != nil {
+		return nil, err
+	}
 	if p.core, err = New(b, memory, p.links); err != nil {
 		return nil, err
 	}
@@ -112,6 +116,9 @@ func (o Orders) blueprint() (*blueprint.Blueprint, error) {
 		return nil, err
 	}
 	b, err := blueprint.New(cfg)
+	if err == nil {
+		b, err = b.Share(o.Host)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -75,6 +75,9 @@ func (c *Core) openRobots() error {
 }
 
 func (c *Core) openGroup(group blueprint.Group) error {
+	if group.Joints[0].Remote() {
+		return nil
+	}
 	motors := make([]hardware.Motor, len(group.Joints))
 	for i, joint := range group.Joints {
 		axis, err := cia402.NewAxis(c.exchange, joint.Axis, c.blueprint.Bus.Period)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"os"
 	"path/filepath"
 
@@ -20,7 +21,7 @@ import (
 
 type flags struct {
 	config, iface, socket, stateDir string
-	listen                          string
+	listen, host                    string
 	sim, check                      bool
 }
 
@@ -39,6 +40,9 @@ func Command() *cobra.Command {
 				return errors.New("--sim uses no interface; drop --interface, or drop --sim and run sinewsim at the far end")
 			}
 			b, err := blueprint.Load(f.config)
+			if err == nil && (f.host != "" || !f.check) {
+				b, err = b.Share(f.host)
+			}
 			if err != nil {
 				return err
 			}
@@ -55,6 +59,7 @@ func Command() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&f.config, "config", "", "the configuration file")
+	cmd.Flags().StringVar(&f.host, "host", "", "which of the config's [[host]] tables this machine is")
 	cmd.Flags().BoolVar(&f.sim, "sim", false, "drive the built-in simulator instead of a bus")
 	cmd.Flags().BoolVar(&f.check, "check", false, "validate the config, with this program's block types, and exit")
 	cmd.Flags().StringVar(&f.iface, "interface", "", "the bus's network interface (default: the config's)")
@@ -75,6 +80,16 @@ func (f flags) withDefaults(b *blueprint.Blueprint) flags {
 	if f.sim {
 		// What is measured on a simulated robot must never reach a real one.
 		stateDir = filepath.Join(stateDir, "sim")
+	}
+	if b.Placement != nil {
+		// Two hosts that are tried on one machine must not share a state.
+		stateDir = filepath.Join(stateDir, "host-"+url.PathEscape(f.host))
+		host := b.Config.Hosts[b.Host]
+		if address, isTLS := host.TLSAddress(); isTLS {
+			f.listen = cmp.Or(f.listen, address)
+		} else {
+			f.socket = cmp.Or(f.socket, host.API)
+		}
 	}
 	f.socket = cmp.Or(f.socket, os.Getenv("SINEW_SOCKET"), socket)
 	f.stateDir = cmp.Or(f.stateDir, stateDir)

@@ -124,7 +124,7 @@ func (d *daemon) start(alive context.Context) (err error) {
 		options.Simulation, options.Interface = d.simulation, "the simulator"
 	}
 	d.core, err = core.Launch(core.Orders{
-		ConfigPath: cfg.File, ConfigText: cfg.Text, Digest: digest, Simulated: d.sim,
+		ConfigPath: cfg.File, ConfigText: cfg.Text, Host: d.host, Digest: digest, Simulated: d.sim,
 		Interface: d.iface, RedundantInterface: cfg.Bus.RedundantInterface,
 		BestEffort: !d.realBus() || !cfg.RealTime.Required,
 	}, d.memory, wire)

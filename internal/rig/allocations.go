@@ -38,7 +38,7 @@ func madeByCore(stack []uintptr) bool {
 	for frames, more := runtime.CallersFrames(stack), true; more; {
 		var frame runtime.Frame
 		frame, more = frames.Next()
-		if strings.Contains(frame.Function, "/ethercat/sim.") {
+		if strings.Contains(frame.Function, "/ethercat/sim.") || strings.Contains(frame.Function, "/bridge.(*Port).") {
 			return false
 		}
 		if strings.HasSuffix(frame.Function, "cyclic.(*Virtual).Step") {

@@ -59,7 +59,9 @@ func (r *Rig) Drives() []sim.AxisState {
 	var states []sim.AxisState
 	for _, robot := range r.Blueprint.Robots {
 		for _, joint := range robot.Joints {
-			states = append(states, r.Simulation.Axis(joint).State())
+			if !joint.Remote() {
+				states = append(states, r.Simulation.Axis(joint).State())
+			}
 		}
 	}
 	return states

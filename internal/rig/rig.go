@@ -44,6 +44,11 @@ type Rig struct {
 	// AfterTick, if set, is called after each tick of each domain.
 	AfterTick func(domain string)
 
+	// These three are for one host of several.
+	cluster   *Cluster
+	hostClock HostClock
+	peers     core.Peers
+
 	origin time.Time
 	log    logBuffer
 	calls  []*Call
@@ -90,7 +95,7 @@ func load(t *testing.T, options Options) *blueprint.Blueprint {
 
 func (r *Rig) build(options Options) {
 	memory := cyclic.NewHeapMemory()
-	var links core.Links
+	links := core.Links{Peers: r.peers}
 	var err error
 	if r.Blueprint.Config.HasBus() {
 		r.Simulation, err = simulation.New(r.Blueprint, options.Devices...)
@@ -139,7 +144,14 @@ func (r *Rig) Must(err error) {
 
 // Step runs the next tick of whichever domain is due, and returns that domain.
 func (r *Rig) Step() string {
+	if r.cluster != nil {
+		return r.cluster.step(r)
+	}
 	time.Sleep(r.Clock.Next() - time.Since(r.origin))
+	return r.tick()
+}
+
+func (r *Rig) tick() string {
 	synctest.Wait()
 	r.Core.Net.Load()
 	r.Core.LoadSetups()

@@ -80,6 +80,9 @@ func (s *Server) examine(u *unit, member int, c safety.Cause) finding {
 		f.what, f.remedy = describeTrip(c)
 		return f
 	}
+	if remote, ok := s.examineRemote(u, member, c); ok {
+		return remote
+	}
 	m := u.plan.Members[member]
 	f.where, f.trace = m.Label, s.traceBack(u, m, c)
 	for _, describe := range []func(*unit, blueprint.Member, safety.Cause) (what, remedy string){

@@ -19,7 +19,7 @@ func (s *Server) eachMonitor(name string, visit func(u *unit, member int, block 
 	}
 	for _, u := range units {
 		for i, m := range u.plan.Members {
-			if m.Joint != nil || m.Monitor != nil {
+			if (m.Joint != nil || m.Monitor != nil) && !u.plan.Spec.Members[i].Mirror {
 				visit(u, i, u.plan.Spec.Members[i].Name)
 			}
 		}

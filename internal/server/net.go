@@ -182,6 +182,9 @@ func (s *Server) changeError(err error) error {
 
 // checkCommands refuses a motion that no actuator would follow.
 func (s *Server) checkCommands(r *blueprint.Robot) error {
+	if err := s.checkHome(r); err != nil {
+		return err
+	}
 	name := r.Signal("motion")
 	block := s.blueprint.Block(name)
 	if !block.Builtin {

@@ -61,6 +61,9 @@ func (s *Server) checkRunning(r *robot) error {
 	if s.stopping.Load() {
 		return refused("the daemon is shutting down")
 	}
+	if err := s.checkHome(r.plan); err != nil {
+		return err
+	}
 	for _, plan := range r.plan.Units {
 		u := s.unitOf(plan)
 		switch status := u.Status(); {

@@ -16,6 +16,7 @@ import (
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/bridge"
 	"github.com/sinew-rt/sinew/internal/bustool"
 	"github.com/sinew-rt/sinew/internal/external"
 	"github.com/sinew-rt/sinew/internal/lease"
@@ -53,6 +54,7 @@ type Server struct {
 	externals *external.Desk
 	robots    []*robot
 	feeds     []*feed
+	bridges   bridge.Records // empty without hosts
 	gate      *access.Gate
 	leases    *lease.Table
 
@@ -74,7 +76,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog} {
+	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openParts, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}
@@ -101,6 +103,11 @@ func (s *Server) Run(ctx context.Context) error {
 	workers.Go(func() { s.supervise(ctx) })
 	if s.watchdog != nil {
 		workers.Go(func() { s.refreshWatchdog(ctx) })
+	}
+	for _, u := range s.units {
+		for _, p := range u.parts {
+			workers.Go(func() { s.converse(ctx, u, p) })
+		}
 	}
 	for _, r := range s.robots {
 		workers.Go(func() { r.Run(ctx) })

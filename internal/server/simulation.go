@@ -41,6 +41,9 @@ func (s *Server) Fault(ctx context.Context, request *sinewv1.FaultRequest) (*sin
 	if err != nil {
 		return nil, err
 	}
+	if joint.Remote() {
+		return nil, refused("the drive of joint %s is simulated by another host; ask the daemon there", joint.Name)
+	}
 	axis := s.options.Simulation.Axis(joint)
 	if axis == nil {
 		return nil, refused("the slave of joint %s is absent from the simulation; remove its sim.absent key", joint.Name)

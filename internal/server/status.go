@@ -37,6 +37,7 @@ func (s *Server) GetStatus(context.Context, *sinewv1.GetStatusRequest) (*sinewv1
 		}
 		status.Joints = append(status.Joints, joints...)
 	}
+	s.addHostStatus(status)
 	return status, nil
 }
 
@@ -123,6 +124,9 @@ func (s *Server) Headline() string {
 		parts = append(parts, strings.TrimSuffix(fmt.Sprintf("bus %s: %s", bus.State, bus.Reason), ": "))
 	}
 	for _, u := range s.units {
+		if s.checkIncluded(u) != nil {
+			continue
+		}
 		status := u.Status()
 		part := fmt.Sprintf("%s %v", u.name, status.State)
 		if status.State == safety.Failure {

@@ -86,7 +86,7 @@ func (s *Server) noteReady() {
 	}
 	for _, u := range s.units {
 		for i, member := range u.Status().Members {
-			if joint := u.plan.Members[i].Joint; joint != nil && !s.blueprint.Bus.Slaves[joint.Axis.Slave].Optional && !s.measured(joint, member) {
+			if joint := u.plan.Members[i].Joint; joint != nil && !joint.Remote() && !s.blueprint.Bus.Slaves[joint.Axis.Slave].Optional && !s.measured(joint, member) {
 				return
 			}
 		}

@@ -23,8 +23,9 @@ const (
 
 type unit struct {
 	*safety.Unit
-	plan *blueprint.Unit
-	name string
+	plan  *blueprint.Unit
+	name  string
+	parts []*remotePart
 	// turn is held through an enable or a reset. A disable never waits for it.
 	turn chan struct{}
 
@@ -47,7 +48,11 @@ func (s *Server) openUnits(memory *cyclic.Memory) error {
 }
 
 func (s *Server) unit(name string) (*unit, error) {
-	return lookUp("unit", name, s.units, func(u *unit) string { return u.name })
+	u, err := lookUp("unit", name, s.units, func(u *unit) string { return u.name })
+	if err != nil {
+		return nil, err
+	}
+	return u, s.checkIncluded(u)
 }
 
 func (s *Server) unitOf(plan *blueprint.Unit) *unit {
@@ -92,7 +97,7 @@ func (s *Server) Reset(ctx context.Context, request *sinewv1.ResetRequest) (*sin
 	return &sinewv1.ResetResponse{}, s.inTurn(ctx, request.Unit, s.reset)
 }
 
-func (s *Server) enable(ctx context.Context, u *unit) error {
+func (s *Server) enableHere(ctx context.Context, u *unit) error {
 	if err := s.requestStart(ctx, u); err != nil {
 		return err
 	}
@@ -121,9 +126,7 @@ func (s *Server) requestStart(ctx context.Context, u *unit) error {
 			return refused("%s", member.Joint.Robot.DraftNotice())
 		}
 	}
-	u.mu.Lock()
-	disables := u.disables
-	u.mu.Unlock()
+	disables := u.disableCount()
 	var status safety.UnitStatus
 	overtaken, held := false, false
 	err := s.await(ctx, readyPatience, func() bool {
@@ -146,7 +149,7 @@ func (s *Server) requestStart(ctx context.Context, u *unit) error {
 	return err
 }
 
-func (s *Server) disable(ctx context.Context, u *unit) error {
+func (s *Server) disableHere(ctx context.Context, u *unit) error {
 	u.mu.Lock()
 	u.disables++
 	u.mu.Unlock()
@@ -163,7 +166,7 @@ func (s *Server) disable(ctx context.Context, u *unit) error {
 	return nil
 }
 
-func (s *Server) reset(ctx context.Context, u *unit) error {
+func (s *Server) resetHere(ctx context.Context, u *unit) error {
 	// The cause must be on record before the reset wipes it, here and in the drive.
 	s.noteUnit(ctx, u, true)
 	if !u.BeginReset() {

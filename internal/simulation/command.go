@@ -18,7 +18,7 @@ import (
 
 // Command is sinewsim.
 func Command() *cobra.Command {
-	var configPath, primary, secondary string
+	var configPath, host, primary, secondary string
 	cmd := &cobra.Command{
 		Use:   "sinewsim --interface IFACE --config FILE",
 		Short: "Put a config's slaves on a network interface, for any EtherCAT master",
@@ -28,6 +28,9 @@ func Command() *cobra.Command {
 				return errors.New("give --interface, such as one end of a veth pair, and --config")
 			}
 			b, err := blueprint.Load(configPath)
+			if err == nil {
+				b, err = b.Share(host)
+			}
 			if err != nil {
 				return err
 			}
@@ -42,6 +45,7 @@ func Command() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&configPath, "config", "", "the configuration file")
+	cmd.Flags().StringVar(&host, "host", "", "the [[host]] whose bus to simulate, if the config has hosts")
 	cmd.Flags().StringVar(&primary, "interface", "", "the interface that the master's frames arrive on")
 	cmd.Flags().StringVar(&secondary, "redundant-interface", "", "a second one, cabled to the last slave")
 	return program.Root(cmd)

@@ -68,7 +68,12 @@ func New(b *blueprint.Blueprint, options ...Option) (*Simulation, error) {
 }
 
 // Slave returns the simulated twin of one of the config's slaves, or nil if it is absent.
-func (s *Simulation) Slave(index int) *sim.Slave { return s.Bus.Slave(s.places[index]) }
+func (s *Simulation) Slave(index int) *sim.Slave {
+	if index < 0 {
+		return nil // it is on another host
+	}
+	return s.Bus.Slave(s.places[index])
+}
 
 // Axis returns a joint's simulated drive, or nil if its slave is absent.
 func (s *Simulation) Axis(joint *blueprint.Joint) *sim.Axis {
