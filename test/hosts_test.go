@@ -245,6 +245,73 @@ func TestLinkFaultsEitherPassOrStopBothHosts(t *testing.T) {
 	}
 }
 
+func TestAClockThatJumpsCostsGoalsButBreaksNoLimit(t *testing.T) {
+	for host := range 2 {
+		withPair(t, rig.Options{Path: twoHosts}, 1, func(p hostPair) {
+			move := p.underWay()
+			p.Hosts[host].Freeze(60 * time.Millisecond)
+			p.left.Must(move.Wait())
+			p.mustBe("running")
+			if n := p.right.Status().Network; n.Peers[0].ClockSteps == 0 || !slices.ContainsFunc(n.Bridges, func(b *sinewv1.BridgeStatus) bool { return b.Jumps > 0 }) {
+				t.Errorf("no jump was counted: %v", n)
+			}
+		})
+	}
+}
+
+func TestAnArmWithAModelMovesAlongALineWithItsWristOnAnotherHost(t *testing.T) {
+	options := strictArm(t)
+	options.Text = strings.NewReplacer("slave = 4", "host = \"b\"\nslave = 0", "slave = 5", "host = \"b\"\nslave = 1", "slave = 6", "host = \"b\"\nslave = 2").Replace(options.Text) + `
+[network]
+key_file = "k"
+[[host]]
+name = "a"
+address = "127.0.0.1:1"
+[[host]]
+name = "b"
+address = "127.0.0.1:2"
+[[monitor]]
+name = "wrist"
+unit = "arm"
+signal = "arm.j7.position"
+max = 0.2
+`
+	withPair(t, options, 1, func(p hostPair) {
+		p.left.Must(p.left.Enable("arm"))
+		before := shoulder(p.right, 5)
+		p.left.Must(rig.Start(p.left, p.left.Server.MoveCp, &sinewv1.MoveCpRequest{Robot: "arm", Pose: []float64{0, 0, -0.05}, Relative: true}).Wait())
+		if math.Abs(shoulder(p.right, 5)-before) < 0.01 {
+			t.Error("the wrist did not move")
+		}
+		mustRefuse(t, startJointMove(p.left, 0, 0.5, 0, -1.2, 0, 0.8, 1).Wait())
+		p.awaitOff()
+		mustContain(t, p.left.Status().Units[0].Cause, "host b", "monitor wrist")
+	})
+}
+
+func TestAUnitOnOneHostOutlivesAPartition(t *testing.T) {
+	options := strictPair(t)
+	options.Text += `
+[[domain]]
+name = "own"
+period = "10ms"
+host = "right"
+[[robot]]
+name = "table"
+trajectory_domain = "own"
+joint = [{ name = "turn", type = "continuous", host = "right", slave = 2, counts_per_revolution = 131072, gear_ratio = 100, max_velocity = 1, max_acceleration = 5 }]
+`
+	withPair(t, options, 1, func(p hostPair) {
+		mustRefuse(t, p.left.Enable("table"), "host right")
+		p.right.Must(p.right.Enable("table"))
+		p.Switch.Loss = 1
+		p.right.Must(rig.Start(p.right, p.right.Server.MoveJp, &sinewv1.MoveJpRequest{Robot: "table", Position: []float64{0.1}}).Wait())
+		if s := p.left.Status(); len(s.Units) != 1 || s.Joints[4].State != "unknown" {
+			t.Error(s.Units, s.Joints[4])
+		}
+	})
+}
+
 const threeHostNet = `version = 1
 network = { key_file = "k", timeout = "50ms" }
 host = [{ name = "a", address = "127.0.0.1:1" }, { name = "b", address = "127.0.0.1:2" }, { name = "c", address = "127.0.0.1:3" }]

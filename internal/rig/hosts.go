@@ -93,6 +93,9 @@ func (r *Rig) WorldTime(t time.Duration) time.Duration {
 	return r.hostClock.Start + time.Duration(float64(t)/(1+r.hostClock.Drift))
 }
 
+// Freeze makes a host's clock stand still for a while, as a stall does under --sim.
+func (r *Rig) Freeze(d time.Duration) { r.hostClock.Start += d }
+
 // step runs the next tick of any host, and returns its domain if that host is the asker.
 func (c *Cluster) step(asker *Rig) string {
 	next := c.Hosts[0]
