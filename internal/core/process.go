@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
@@ -54,6 +56,9 @@ func IsThisProcess() bool { return len(os.Args) == 2 && os.Args[1] == coreArgume
 func Main() int {
 	// The server decides when to stop, and must be able to bring the robot to rest first.
 	signal.Ignore(os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	// With the collector off, Go asks for huge pages for a sparse table. The kernel would fill that in
+	// 2 MiB at a time while the core cycles. If it refuses this, that costs some memory and no more.
+	_ = unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0)
 	replies := json.NewEncoder(os.NewFile(replyFD, "reply"))
 	p, err := start()
 	if err != nil {
