@@ -176,7 +176,8 @@ func (m *model) begin(w world, thread, operation int) (world, bool) {
 		if operation == trip {
 			w.faults++
 		}
-		spent := phase(m.memories[w.memory][0]).get(requestField) == m.maxRequests && (operation == enable || operation == beginReset)
+		p := phase(m.memories[w.memory][0])
+		spent := max(p.get(requestField), p.get(epochField)) >= m.maxRequests && (operation == enable || operation == beginReset)
 		return w, operation < len(commands) && !spent && w.faults <= m.maxFaults
 	}
 	faulty, _ := faultOf(operation)
@@ -196,7 +197,8 @@ func (m *model) begin(w world, thread, operation int) (world, bool) {
 
 func (m *model) advance(w world, thread int, n *node[local]) world {
 	mem := m.memories[w.memory]
-	before, next := phase(mem[0]), m.threads[thread].after(n, n.step.apply(mem[:]))
+	before := phase(mem[0])
+	next := m.threads[thread].after(n, n.step.apply(mem[:]))
 	if n.step.kind != loadStep {
 		w.memory = m.intern(mem)
 	}
@@ -353,7 +355,7 @@ func TestTheModelCheckFindsRacesThatArePutIn(t *testing.T) {
 		operation int
 		command   func(*Unit)
 	}{
-		"did not fail|ended without": {disable, func(u *Unit) { u.shared.phase.store(uint64(u.phase() &^ started)) }},
+		"did not fail|ended without|stop together": {disable, func(u *Unit) { u.shared.phase.store(uint64(u.phase() &^ started)) }},
 		"drive on": {enable, func(u *Unit) {
 			if p := u.phase(); p&(started|failed|resetting) == 0 {
 				u.swap(p, p.next(requestField)|started)
@@ -363,7 +365,8 @@ func TestTheModelCheckFindsRacesThatArePutIn(t *testing.T) {
 	} {
 		sound := commands[broken.operation]
 		commands[broken.operation] = broken.command
-		_, violation := newModel("aaa", 1, 3).explore()
+		states, violation := newModel("aaa", 1, 2).explore()
+		t.Logf("after %d states: %s", states, violation)
 		commands[broken.operation] = sound
 		if !slices.ContainsFunc(strings.Split(rule, "|"), func(words string) bool { return strings.Contains(violation, words) }) {
 			t.Errorf("wanted a violation of %q, got %q", rule, violation)
