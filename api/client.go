@@ -25,6 +25,7 @@ type Services struct {
 	Robots     sinewv1connect.RobotServiceClient
 	Control    sinewv1connect.ControlServiceClient
 	Access     sinewv1connect.AccessServiceClient
+	Model      sinewv1connect.ModelServiceClient
 	Simulation sinewv1connect.SimulationServiceClient
 	Net        sinewv1connect.NetServiceClient
 	Bus        sinewv1connect.BusServiceClient
@@ -38,6 +39,7 @@ func newServices(caller connect.HTTPClient) Services {
 		Robots:     sinewv1connect.NewRobotServiceClient(caller, base),
 		Control:    sinewv1connect.NewControlServiceClient(caller, base),
 		Access:     sinewv1connect.NewAccessServiceClient(caller, base),
+		Model:      sinewv1connect.NewModelServiceClient(caller, base),
 		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
 		Safety:     sinewv1connect.NewSafetyServiceClient(caller, base),
 		Net:        sinewv1connect.NewNetServiceClient(caller, base),

@@ -172,6 +172,9 @@ var soundRequests = map[protoreflect.Name]string{
 	"FeedWrench":      `"wrench": [0,0,0,0,0,0], "lifetime": 10`,
 	"FeedSensor":      `"name": "camera", "values": [1,2]`,
 	"Tare":            `"center": [0,0,0]`,
+	"ComputeFk":       `"load": [0,0,1,0,0,0]`,
+	"ComputeIk":       `"pose": [0.5,0,0.5]`,
+	"ComputeTorques":  `"velocity": [0.1,0,0,0,0,0,0]`,
 	"SetOverride":     `"share": 1`,
 }
 

@@ -190,6 +190,339 @@ func (*SetInputResponse) Descriptor() ([]byte, []int) {
 	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{3}
 }
 
+type PushRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Robot string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	// Either a joint, and a torque or a force along it,
+	Joint  string  `protobuf:"bytes,2,opt,name=joint,proto3" json:"joint,omitempty"`
+	Torque float64 `protobuf:"fixed64,3,opt,name=torque,proto3" json:"torque,omitempty"`
+	// or a force and a torque through a frame, along the world's axes. The default frame is the tool centre point.
+	Frame  string    `protobuf:"bytes,4,opt,name=frame,proto3" json:"frame,omitempty"`
+	Wrench []float64 `protobuf:"fixed64,5,rep,packed,name=wrench,proto3" json:"wrench,omitempty"`
+	// In seconds. Zero lasts until the next push on the same joint or frame.
+	Duration      float64 `protobuf:"fixed64,6,opt,name=duration,proto3" json:"duration,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PushRequest) Reset() {
+	*x = PushRequest{}
+	mi := &file_sinew_v1_simulation_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PushRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PushRequest) ProtoMessage() {}
+
+func (x *PushRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_simulation_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PushRequest.ProtoReflect.Descriptor instead.
+func (*PushRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *PushRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+func (x *PushRequest) GetJoint() string {
+	if x != nil {
+		return x.Joint
+	}
+	return ""
+}
+
+func (x *PushRequest) GetTorque() float64 {
+	if x != nil {
+		return x.Torque
+	}
+	return 0
+}
+
+func (x *PushRequest) GetFrame() string {
+	if x != nil {
+		return x.Frame
+	}
+	return ""
+}
+
+func (x *PushRequest) GetWrench() []float64 {
+	if x != nil {
+		return x.Wrench
+	}
+	return nil
+}
+
+func (x *PushRequest) GetDuration() float64 {
+	if x != nil {
+		return x.Duration
+	}
+	return 0
+}
+
+type PushResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PushResponse) Reset() {
+	*x = PushResponse{}
+	mi := &file_sinew_v1_simulation_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PushResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PushResponse) ProtoMessage() {}
+
+func (x *PushResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_simulation_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PushResponse.ProtoReflect.Descriptor instead.
+func (*PushResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{5}
+}
+
+type GetTruthRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Robot         string                 `protobuf:"bytes,1,opt,name=robot,proto3" json:"robot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTruthRequest) Reset() {
+	*x = GetTruthRequest{}
+	mi := &file_sinew_v1_simulation_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTruthRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTruthRequest) ProtoMessage() {}
+
+func (x *GetTruthRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_simulation_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTruthRequest.ProtoReflect.Descriptor instead.
+func (*GetTruthRequest) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *GetTruthRequest) GetRobot() string {
+	if x != nil {
+		return x.Robot
+	}
+	return ""
+}
+
+// JointTruth is a joint's real state, whatever its drives report.
+type JointTruth struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Name     string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Position float64                `protobuf:"fixed64,2,opt,name=position,proto3" json:"position,omitempty"`
+	Velocity float64                `protobuf:"fixed64,3,opt,name=velocity,proto3" json:"velocity,omitempty"`
+	// What the motors apply.
+	Torque        float64 `protobuf:"fixed64,4,opt,name=torque,proto3" json:"torque,omitempty"`
+	Powered       bool    `protobuf:"varint,5,opt,name=powered,proto3" json:"powered,omitempty"`
+	Braked        bool    `protobuf:"varint,6,opt,name=braked,proto3" json:"braked,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *JointTruth) Reset() {
+	*x = JointTruth{}
+	mi := &file_sinew_v1_simulation_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *JointTruth) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*JointTruth) ProtoMessage() {}
+
+func (x *JointTruth) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_simulation_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use JointTruth.ProtoReflect.Descriptor instead.
+func (*JointTruth) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *JointTruth) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *JointTruth) GetPosition() float64 {
+	if x != nil {
+		return x.Position
+	}
+	return 0
+}
+
+func (x *JointTruth) GetVelocity() float64 {
+	if x != nil {
+		return x.Velocity
+	}
+	return 0
+}
+
+func (x *JointTruth) GetTorque() float64 {
+	if x != nil {
+		return x.Torque
+	}
+	return 0
+}
+
+func (x *JointTruth) GetPowered() bool {
+	if x != nil {
+		return x.Powered
+	}
+	return false
+}
+
+func (x *JointTruth) GetBraked() bool {
+	if x != nil {
+		return x.Braked
+	}
+	return false
+}
+
+// The fields after joints are empty unless the robot's dynamics are simulated.
+type GetTruthResponse struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Joints []*JointTruth          `protobuf:"bytes,1,rep,name=joints,proto3" json:"joints,omitempty"`
+	// The poses in the world of the model's root and of the tool centre point.
+	Root []float64 `protobuf:"fixed64,2,rep,packed,name=root,proto3" json:"root,omitempty"`
+	Tool []float64 `protobuf:"fixed64,3,rep,packed,name=tool,proto3" json:"tool,omitempty"`
+	// The force of the planes on the tools, along the world's axes.
+	Contact []float64 `protobuf:"fixed64,4,rep,packed,name=contact,proto3" json:"contact,omitempty"`
+	// What the force sensor feels, in its own frame.
+	Wrench        []float64 `protobuf:"fixed64,5,rep,packed,name=wrench,proto3" json:"wrench,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTruthResponse) Reset() {
+	*x = GetTruthResponse{}
+	mi := &file_sinew_v1_simulation_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTruthResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTruthResponse) ProtoMessage() {}
+
+func (x *GetTruthResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_sinew_v1_simulation_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTruthResponse.ProtoReflect.Descriptor instead.
+func (*GetTruthResponse) Descriptor() ([]byte, []int) {
+	return file_sinew_v1_simulation_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *GetTruthResponse) GetJoints() []*JointTruth {
+	if x != nil {
+		return x.Joints
+	}
+	return nil
+}
+
+func (x *GetTruthResponse) GetRoot() []float64 {
+	if x != nil {
+		return x.Root
+	}
+	return nil
+}
+
+func (x *GetTruthResponse) GetTool() []float64 {
+	if x != nil {
+		return x.Tool
+	}
+	return nil
+}
+
+func (x *GetTruthResponse) GetContact() []float64 {
+	if x != nil {
+		return x.Contact
+	}
+	return nil
+}
+
+func (x *GetTruthResponse) GetWrench() []float64 {
+	if x != nil {
+		return x.Wrench
+	}
+	return nil
+}
+
 var File_sinew_v1_simulation_proto protoreflect.FileDescriptor
 
 const file_sinew_v1_simulation_proto_rawDesc = "" +
@@ -201,10 +534,36 @@ const file_sinew_v1_simulation_proto_rawDesc = "" +
 	"\x0fSetInputRequest\x12\x16\n" +
 	"\x06signal\x18\x01 \x01(\tR\x06signal\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value\"\x12\n" +
-	"\x10SetInputResponse2\x90\x01\n" +
+	"\x10SetInputResponse\"\x9b\x01\n" +
+	"\vPushRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\x12\x14\n" +
+	"\x05joint\x18\x02 \x01(\tR\x05joint\x12\x16\n" +
+	"\x06torque\x18\x03 \x01(\x01R\x06torque\x12\x14\n" +
+	"\x05frame\x18\x04 \x01(\tR\x05frame\x12\x16\n" +
+	"\x06wrench\x18\x05 \x03(\x01R\x06wrench\x12\x1a\n" +
+	"\bduration\x18\x06 \x01(\x01R\bduration\"\x0e\n" +
+	"\fPushResponse\"'\n" +
+	"\x0fGetTruthRequest\x12\x14\n" +
+	"\x05robot\x18\x01 \x01(\tR\x05robot\"\xa2\x01\n" +
+	"\n" +
+	"JointTruth\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
+	"\bposition\x18\x02 \x01(\x01R\bposition\x12\x1a\n" +
+	"\bvelocity\x18\x03 \x01(\x01R\bvelocity\x12\x16\n" +
+	"\x06torque\x18\x04 \x01(\x01R\x06torque\x12\x18\n" +
+	"\apowered\x18\x05 \x01(\bR\apowered\x12\x16\n" +
+	"\x06braked\x18\x06 \x01(\bR\x06braked\"\x9a\x01\n" +
+	"\x10GetTruthResponse\x12,\n" +
+	"\x06joints\x18\x01 \x03(\v2\x14.sinew.v1.JointTruthR\x06joints\x12\x12\n" +
+	"\x04root\x18\x02 \x03(\x01R\x04root\x12\x12\n" +
+	"\x04tool\x18\x03 \x03(\x01R\x04tool\x12\x18\n" +
+	"\acontact\x18\x04 \x03(\x01R\acontact\x12\x16\n" +
+	"\x06wrench\x18\x05 \x03(\x01R\x06wrench2\x8f\x02\n" +
 	"\x11SimulationService\x128\n" +
 	"\x05Fault\x12\x16.sinew.v1.FaultRequest\x1a\x17.sinew.v1.FaultResponse\x12A\n" +
-	"\bSetInput\x12\x19.sinew.v1.SetInputRequest\x1a\x1a.sinew.v1.SetInputResponseB'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"
+	"\bSetInput\x12\x19.sinew.v1.SetInputRequest\x1a\x1a.sinew.v1.SetInputResponse\x125\n" +
+	"\x04Push\x12\x15.sinew.v1.PushRequest\x1a\x16.sinew.v1.PushResponse\x12F\n" +
+	"\bGetTruth\x12\x19.sinew.v1.GetTruthRequest\x1a\x1a.sinew.v1.GetTruthResponse\"\x03\x90\x02\x01B'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"
 
 var (
 	file_sinew_v1_simulation_proto_rawDescOnce sync.Once
@@ -218,23 +577,33 @@ func file_sinew_v1_simulation_proto_rawDescGZIP() []byte {
 	return file_sinew_v1_simulation_proto_rawDescData
 }
 
-var file_sinew_v1_simulation_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_sinew_v1_simulation_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_sinew_v1_simulation_proto_goTypes = []any{
 	(*FaultRequest)(nil),     // 0: sinew.v1.FaultRequest
 	(*FaultResponse)(nil),    // 1: sinew.v1.FaultResponse
 	(*SetInputRequest)(nil),  // 2: sinew.v1.SetInputRequest
 	(*SetInputResponse)(nil), // 3: sinew.v1.SetInputResponse
+	(*PushRequest)(nil),      // 4: sinew.v1.PushRequest
+	(*PushResponse)(nil),     // 5: sinew.v1.PushResponse
+	(*GetTruthRequest)(nil),  // 6: sinew.v1.GetTruthRequest
+	(*JointTruth)(nil),       // 7: sinew.v1.JointTruth
+	(*GetTruthResponse)(nil), // 8: sinew.v1.GetTruthResponse
 }
 var file_sinew_v1_simulation_proto_depIdxs = []int32{
-	0, // 0: sinew.v1.SimulationService.Fault:input_type -> sinew.v1.FaultRequest
-	2, // 1: sinew.v1.SimulationService.SetInput:input_type -> sinew.v1.SetInputRequest
-	1, // 2: sinew.v1.SimulationService.Fault:output_type -> sinew.v1.FaultResponse
-	3, // 3: sinew.v1.SimulationService.SetInput:output_type -> sinew.v1.SetInputResponse
-	2, // [2:4] is the sub-list for method output_type
-	0, // [0:2] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	7, // 0: sinew.v1.GetTruthResponse.joints:type_name -> sinew.v1.JointTruth
+	0, // 1: sinew.v1.SimulationService.Fault:input_type -> sinew.v1.FaultRequest
+	2, // 2: sinew.v1.SimulationService.SetInput:input_type -> sinew.v1.SetInputRequest
+	4, // 3: sinew.v1.SimulationService.Push:input_type -> sinew.v1.PushRequest
+	6, // 4: sinew.v1.SimulationService.GetTruth:input_type -> sinew.v1.GetTruthRequest
+	1, // 5: sinew.v1.SimulationService.Fault:output_type -> sinew.v1.FaultResponse
+	3, // 6: sinew.v1.SimulationService.SetInput:output_type -> sinew.v1.SetInputResponse
+	5, // 7: sinew.v1.SimulationService.Push:output_type -> sinew.v1.PushResponse
+	8, // 8: sinew.v1.SimulationService.GetTruth:output_type -> sinew.v1.GetTruthResponse
+	5, // [5:9] is the sub-list for method output_type
+	1, // [1:5] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_sinew_v1_simulation_proto_init() }
@@ -248,7 +617,7 @@ func file_sinew_v1_simulation_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sinew_v1_simulation_proto_rawDesc), len(file_sinew_v1_simulation_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -172,7 +172,7 @@ func TestLoadSagsOnlyIfTorqueGoesBeforeTheBrakeHolds(t *testing.T) {
 		want(t, "the brake later", r.state().Effort.Brake, false)
 		near(t, "the holding torque", r.state().Torque, 0.5, 0.01)
 		r.command(control, 100)
-		want(t, "the effort", r.state().Effort, sim.Effort{Brake: true})
+		want(t, "the effort", r.state().Effort, sim.Effort{Brake: true, Load: -0.5})
 		want(t, "sagging", r.state().Position < -0.01, sags)
 	}
 }

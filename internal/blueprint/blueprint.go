@@ -40,6 +40,8 @@ type Blueprint struct {
 type BusSignal struct {
 	Slave   int
 	Dropout string
+	// Joint is set for a coupled joint's signal, which may be lost at any drive of its group.
+	Joint *Joint
 }
 
 // Load reads a config file and builds its blueprint.

@@ -3,6 +3,7 @@ package blueprint
 import (
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sinew-rt/sinew/internal/config"
@@ -68,6 +69,19 @@ func (j *Joint) overRow(term func(other *Joint, share float64) float64) (sum flo
 		sum += term(j.Robot.Joint(string(table.Name)), row[i])
 	}
 	return sum
+}
+
+func (j *Joint) couplingNote() string {
+	var others []string
+	for _, other := range j.Group().Joints {
+		if other != j {
+			others = append(others, other.Name)
+		}
+	}
+	if len(others) == 0 {
+		return ""
+	}
+	return ", coupled with " + strings.Join(others, " and ")
 }
 
 // smallTravel is the default of a drive's largest first step, and of its rest velocity.

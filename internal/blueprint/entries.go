@@ -101,7 +101,7 @@ func (b *Blueprint) addInput(e Entry, input config.SlaveInput, problems *tomlfil
 	block := b.entryBlock(e, "bus_input", input.Bit != nil, input.Integer, input.Place)
 	block.Ports = map[string]any{"out": e.Name}
 	b.Net.Blocks = append(b.Net.Blocks, block)
-	b.BusSignals[e.Name] = BusSignal{e.Slave, e.Name + ".dropout"}
+	b.BusSignals[e.Name] = BusSignal{Slave: e.Slave, Dropout: e.Name + ".dropout"}
 }
 
 func (b *Blueprint) addOutput(e Entry, output config.SlaveOutput, problems *tomlfile.Problems) {
@@ -132,7 +132,7 @@ func (b *Blueprint) addOutput(e Entry, output config.SlaveOutput, problems *toml
 		block.Resources["member"] = b.join(b.unit(output.Unit), e.Name, b.BusDomain(), Member{Label: label})
 	}
 	b.Net.Blocks = append(b.Net.Blocks, block)
-	b.BusSignals[e.Name+".following"] = BusSignal{e.Slave, e.Name + ".dropout"}
+	b.BusSignals[e.Name+".following"] = BusSignal{Slave: e.Slave, Dropout: e.Name + ".dropout"}
 }
 
 // commandsDrive reports whether an output would let a signal round a joint's checks or work its brake.

@@ -46,7 +46,7 @@ type Limits struct {
 func (j *Joint) Signal(suffix string) string { return j.Robot.Name + "." + j.Name + "." + suffix }
 
 func (b *Blueprint) jointLabel(j *Joint) string {
-	return fmt.Sprintf("joint %s (slave %d)", j.Name, b.Bus.Slaves[j.Axis.Slave].Position)
+	return fmt.Sprintf("joint %s (slave %d%s)", j.Name, b.Bus.Slaves[j.Axis.Slave].Position, j.couplingNote())
 }
 
 // or returns the value, or a stand-in when the file gives none.

@@ -3,8 +3,10 @@ package blueprint
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
@@ -130,6 +132,9 @@ func (b *Blueprint) Restore(setups map[string]kinematics.Setup) error {
 	for _, r := range b.Robots {
 		if setup, saved := setups[r.Name]; saved {
 			model, err := r.Model.Build(setup)
+			if err == nil {
+				err = r.CheckOffsets(model.Offsets)
+			}
 			if err != nil {
 				return fmt.Errorf("robot %s: %w", r.Name, err)
 			}
@@ -154,3 +159,34 @@ func (r *Robot) OpenSetupQueues(memory *cyclic.Memory) (setups, answers *cyclic.
 	answers, err2 := memory.Ring(fmt.Sprintf("robot/%d/setup answers", r.index), kinematics.QueueSize)
 	return setups, answers, errors.Join(err1, err2)
 }
+
+// RestoreState puts the tools and calibrations in force that are saved in a state directory.
+func (b *Blueprint) RestoreState(dir string) error {
+	var specs []*kinematics.Spec
+	for _, r := range b.Robots {
+		specs = append(specs, r.Model.Spec)
+	}
+	setups, err := kinematics.Restore(dir, specs)
+	if err != nil {
+		return err
+	}
+	if len(setups) > 0 && len(b.Config.Hosts) > 1 {
+		return fmt.Errorf("%s would hold for this host only; write its values into the config, and move it away", filepath.Join(dir, kinematics.StateFile))
+	}
+	return b.Restore(setups)
+}
+
+// CheckOffsets refuses offsets of the robot's joints that their drives cannot take.
+func (r *Robot) CheckOffsets(offsets []float64) error {
+	for _, j := range r.Joints {
+		axis := j.Axis
+		axis.Zero -= j.AtMotor(func(moved *Joint) float64 { return offsets[moved.Index()] })
+		if err := axis.Check(); err != nil {
+			return fmt.Errorf("joint %s: %w", j.Name, err)
+		}
+	}
+	return nil
+}
+
+// LoopTime is how long a change in the joints' readings takes to reach their setpoints.
+func (r *Robot) LoopTime() time.Duration { return loopPeriods * r.Period }

@@ -30,9 +30,12 @@ func (b *Blueprint) addRobotNet(r *Robot) {
 
 func (b *Blueprint) addSensor(j *Joint) {
 	ports := map[string]any{"dropout": j.Signal("dropout")}
+	from := BusSignal{Slave: j.Axis.Slave, Dropout: j.Signal("dropout")}
+	if len(j.Group().Joints) > 1 {
+		from.Joint, ports["dropout_motor"] = j, j.Signal("dropout_motor")
+	}
 	for _, quantity := range []string{"position", "velocity", "torque"} {
-		ports[quantity] = j.Signal(quantity)
-		b.BusSignals[j.Signal(quantity)] = BusSignal{j.Axis.Slave, j.Signal("dropout")}
+		ports[quantity], b.BusSignals[j.Signal(quantity)] = j.Signal(quantity), from
 	}
 	b.Net.Blocks = append(b.Net.Blocks, domains.BlockSpec{
 		Name: j.Signal("sensor"), Type: "joint_sensor", Domain: b.BusDomain(), Fixed: true, Pos: pos(j.Config.Place),

@@ -12,13 +12,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sinew-rt/sinew/internal/kinematics"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/mechanism"
 )
 
 func init() {
 	register(func(*app) *cobra.Command {
-		return group("kin", "Compute kinematics and dynamics of a URDF model", kinFKCommand(), kinIKCommand(), kinIDCommand())
+		return group("kin", "Compute kinematics and dynamics of a URDF model or a config's robot", kinFKCommand(), kinIKCommand(), kinIDCommand())
 	})
 }
 
@@ -26,7 +27,8 @@ const kinHelp = `
 
 Each line of standard input is answered at once. A bad line is answered with {"error":TEXT}, and
 the exit status is then not zero. Joints that are not named are at zero, and units are SI.
-No daemon is needed, and nothing moves.`
+No daemon is needed, and nothing moves. A config's robot has the config's tools, frames and gravity,
+and no calibration; "sinewctl compute" asks the running one.`
 
 // kinKeys are the keys of all questions and answers. Each command ignores those of the others,
 // so that they can be joined by pipes.
@@ -35,7 +37,7 @@ var kinKeys = []string{"q", "qd", "qdd", "tau", "pose", "poses", "seed", "ok", "
 type kinLine map[string]json.RawMessage
 
 // kinCommand loads the model, lets prepare set up, and answers lines with the function it returns.
-func kinCommand(cmd *cobra.Command, prepare func(*mechanism.Model) (func(kinLine) (any, error), error)) *cobra.Command {
+func kinCommand(cmd *cobra.Command, prepare func(*mechanism.Model, *kinematics.Model) (func(kinLine) (any, error), error)) *cobra.Command {
 	var file modelFile
 	file.addFlags(cmd)
 	cmd.Long += kinHelp
@@ -50,7 +52,7 @@ func kinCommand(cmd *cobra.Command, prepare func(*mechanism.Model) (func(kinLine
 		if err != nil {
 			return err
 		}
-		answer, err := prepare(m)
+		answer, err := prepare(m, file.configured)
 		if err != nil {
 			return err
 		}
@@ -94,11 +96,18 @@ func (l kinLine) joints(m *mechanism.Model, key string) (values []float64, named
 }
 
 // positions reads "q". A line that has only the keys of another question is taken for a mistake.
-func (l kinLine) positions(m *mechanism.Model) ([]float64, error) {
+func (l kinLine) positions(m *mechanism.Model, configured *kinematics.Model) ([]float64, error) {
 	if len(l) > 0 && l["q"] == nil && l["qd"] == nil && l["qdd"] == nil {
 		return nil, errors.New(`"q" is missing; write {"q":{"JOINT":VALUE,...}}`)
 	}
-	q, _, err := l.joints(m, "q")
+	q, named, err := l.joints(m, "q")
+	if configured != nil && err == nil {
+		fixed := configured.NewPosture()
+		for _, i := range slices.Concat(named, configured.DrivenJoints()) {
+			fixed[i] = q[i]
+		}
+		q = fixed
+	}
 	return q, err
 }
 
@@ -127,11 +136,14 @@ func byJointName(joints []mechanism.Joint, values []float64, chosen []int) map[s
 type chainFlags struct{ base, tip string }
 
 func (c *chainFlags) add(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&c.tip, "tip", "", "the `LINK` whose pose is meant")
+	cmd.Flags().StringVar(&c.tip, "tip", "", "the `LINK` whose pose is meant (default, for a config, the tool centre point)")
 	cmd.Flags().StringVar(&c.base, "base", "", "the `LINK` in whose frame poses are (default the root)")
 }
 
-func (c *chainFlags) frames(m *mechanism.Model) (base, tip mechanism.Frame, err error) {
+func (c *chainFlags) frames(m *mechanism.Model, configured *kinematics.Model) (base, tip mechanism.Frame, err error) {
+	if configured != nil {
+		return configured.Frames("", c.base, c.tip)
+	}
 	if c.tip == "" {
 		return 0, 0, errors.New(`--tip LINK is needed; "sinewctl model show" lists the links`)
 	}
@@ -157,13 +169,13 @@ func kinFKCommand() *cobra.Command {
 	}
 	var chain chainFlags
 	chain.add(cmd)
-	return kinCommand(cmd, func(m *mechanism.Model) (func(kinLine) (any, error), error) {
-		base, tip, err := chain.frames(m)
-		w := m.NewWorkspace()
+	return kinCommand(cmd, func(m *mechanism.Model, configured *kinematics.Model) (func(kinLine) (any, error), error) {
+		base, tip, err := chain.frames(m, configured)
+		w, closure := m.NewWorkspace(), m.NewClosure()
 		return func(line kinLine) (any, error) {
-			q, err := line.positions(m)
+			q, err := line.positions(m, configured)
 			if err == nil {
-				err = w.Update(q)
+				err = cmp.Or(closure.Positions(q), w.Update(q))
 			}
 			pose := w.RelativePose(base, tip).Array()
 			if err == nil {
@@ -201,10 +213,17 @@ with {"ok":false,"cause":TEXT,"distance":M,"angle":RAD}, which does not count as
 	cmd.Flags().BoolVar(&options.PositionOnly, "position-only", false, "ignore the orientation; a pose may then be [x,y,z]")
 	cmd.Flags().StringVar((*string)(&options.Policy), "policy", string(mechanism.Refuse),
 		`"q" for a pose out of reach: refuse (none), closest (within the limits) or leave (ignoring them)`)
-	return kinCommand(cmd, func(m *mechanism.Model) (func(kinLine) (any, error), error) {
-		base, tip, err := chain.frames(m)
+	return kinCommand(cmd, func(m *mechanism.Model, configured *kinematics.Model) (func(kinLine) (any, error), error) {
+		base, tip, err := chain.frames(m, configured)
 		if err != nil {
 			return nil, err
+		}
+		if configured != nil {
+			flags := options
+			options = configured.Preferences("", base, tip)
+			if options.PositionOnly = options.PositionOnly || flags.PositionOnly; cmd.Flag("policy").Changed {
+				options.Policy = flags.Policy
+			}
 		}
 		solver, err := m.NewSolver(base, tip, options)
 		joints := m.Joints()
@@ -265,24 +284,28 @@ func kinIDCommand() *cobra.Command {
 	}
 	var gravity []float64
 	cmd.Flags().Float64SliceVar(&gravity, "gravity", []float64{0, 0, -9.81}, "gravity as `X,Y,Z` in the root's frame")
-	return kinCommand(cmd, func(m *mechanism.Model) (func(kinLine) (any, error), error) {
+	return kinCommand(cmd, func(m *mechanism.Model, configured *kinematics.Model) (func(kinLine) (any, error), error) {
 		if len(gravity) != 3 || tidy(gravity) != nil {
 			return nil, errors.New("--gravity takes three finite numbers, as in --gravity=0,0,-9.81")
 		}
 		dynamics, joints := m.NewDynamics(), m.Joints()
 		dynamics.Gravity = mechanism.Vec3{X: gravity[0], Y: gravity[1], Z: gravity[2]}
+		if configured != nil && !cmd.Flag("gravity").Changed {
+			dynamics.Gravity = configured.Gravity
+		}
 		if totalMass(m.Flat()) == 0 {
 			fmt.Fprintln(cmd.ErrOrStderr(), "sinewctl: warning: no link has a mass, so the torques are zero; add <inertial> to the links")
 		}
 		return func(line kinLine) (any, error) {
-			q, err := line.positions(m)
+			q, err := line.positions(m, configured)
 			qd, _, qdErr := line.joints(m, "qd")
 			qdd, _, qddErr := line.joints(m, "qdd")
 			if err = cmp.Or(err, qdErr, qddErr); err != nil {
 				return nil, err
 			}
 			tau := make([]float64, len(q))
-			if err := cmp.Or(dynamics.Inverse(mechanism.State{Q: q, Qd: qd, Qdd: qdd}, nil, tau), tidy(tau)); err != nil {
+			state := mechanism.State{Q: q, Qd: qd, Qdd: qdd}
+			if err := cmp.Or(m.NewClosure().State(state), dynamics.Inverse(state, nil, tau), tidy(tau)); err != nil {
 				return nil, err
 			}
 			named := map[string]float64{}

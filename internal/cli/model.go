@@ -6,11 +6,15 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/kinematics"
 	"github.com/sinew-rt/sinew/internal/plain"
+	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/mechanism"
 	"github.com/sinew-rt/sinew/mechanism/urdf"
 )
@@ -19,31 +23,50 @@ func init() {
 	register(func(a *app) *cobra.Command { return group("model", "Inspect a robot's model", modelShowCommand(a)) })
 }
 
-// modelFile is the flags that name a URDF file.
+// modelFile is the flags that name a URDF file, or a robot in a config.
 type modelFile struct {
-	path     string
-	packages map[string]string
+	path, robot string
+	packages    map[string]string
+	// configured is what load has found in a config, or nil.
+	configured *kinematics.Model
 }
 
 func (f *modelFile) addFlags(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.path, "model", "", "the robot's `URDF` file")
+	cmd.Flags().StringVar(&f.path, "model", "", "the robot's URDF `FILE`, or a config whose name ends in .toml")
+	cmd.Flags().StringVar(&f.robot, "robot", "", "which of the config's robots, if it has several")
 }
 
 func (f *modelFile) load() (*mechanism.Model, error) {
 	if f.path == "" {
 		return nil, errors.New("the robot is missing; name its file with --model URDF")
 	}
-	return urdf.Options{Packages: f.packages}.Load(f.path)
+	if f.robot == "" && !strings.EqualFold(filepath.Ext(f.path), ".toml") {
+		return urdf.Options{Packages: f.packages}.Load(f.path)
+	}
+	b, err := blueprint.Load(f.path)
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	for _, r := range b.Robots {
+		if names = append(names, r.Name); r.Name == f.robot || f.robot == "" && len(b.Robots) == 1 {
+			if f.configured = r.Model; !r.HasModel() {
+				return nil, fmt.Errorf("%s: %w", r.Name, kinematics.ErrNoModel)
+			}
+			return r.Model.Mechanism, nil
+		}
+	}
+	return nil, fmt.Errorf("name one of the robots in %s with --robot; %s", f.path, tomlfile.Suggest(f.robot, names))
 }
 
 func modelShowCommand(a *app) *cobra.Command {
 	var file modelFile
 	cmd := &cobra.Command{
-		Use:   "show URDF",
+		Use:   "show URDF|CONFIG",
 		Short: "Print a model's tree, limits, masses and warnings",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 1 || len(args) == 1 && file.path != "" {
-				return errors.New("name one URDF file")
+				return errors.New("name one URDF or config file")
 			} else if len(args) == 1 {
 				file.path = args[0]
 			}
@@ -109,8 +132,16 @@ func summariseModel(m *mechanism.Model) modelSummary {
 	for _, e := range flat.Elements {
 		elements[e.Name] = e
 	}
+	element := func(frame string) string {
+		if f, _ := m.Frame(frame); int(f) >= len(flat.Elements) {
+			return m.FrameName(m.Parent(f))
+		}
+		return frame
+	}
 	for _, p := range flat.Pairs {
-		children[p.Parent] = append(children[p.Parent], p)
+		if p.Parent, p.Child = element(p.Parent), element(p.Child); !p.Loop {
+			children[p.Parent] = append(children[p.Parent], p)
+		}
 	}
 	var visit func(p mechanism.Pair, depth int)
 	visit = func(p mechanism.Pair, depth int) {

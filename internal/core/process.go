@@ -16,6 +16,7 @@ import (
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/config"
+	"github.com/sinew-rt/sinew/internal/kinematics"
 	"github.com/sinew-rt/sinew/internal/plain"
 	"github.com/sinew-rt/sinew/internal/simulation"
 )
@@ -37,6 +38,8 @@ type Orders struct {
 	ConfigText []byte
 	Host       string // of the config's, or empty
 	Digest     string
+	// Setups are the saved tools and calibrations, as the server has read them.
+	Setups map[string]kinematics.Setup
 	// Simulated puts the core on the paced clock, with the server's simulator for a bus.
 	Simulated                     bool
 	Interface, RedundantInterface string
@@ -123,6 +126,9 @@ func (o Orders) blueprint() (*blueprint.Blueprint, error) {
 	b, err := blueprint.New(cfg)
 	if err == nil {
 		b, err = b.Share(o.Host)
+	}
+	if err == nil {
+		err = b.Restore(o.Setups)
 	}
 	if err != nil {
 		return nil, err

@@ -41,6 +41,9 @@ func (d *daemon) run(stop context.Context) error {
 	if err := d.checkHost(); err != nil {
 		return err
 	}
+	if err := d.blueprint.RestoreState(d.stateDir); err != nil {
+		return err
+	}
 	listener, err := listen(d.socket)
 	if err != nil {
 		return err
@@ -124,7 +127,7 @@ func (d *daemon) start(alive context.Context) (err error) {
 		options.Simulation, options.Interface = d.simulation, "the simulator"
 	}
 	d.core, err = core.Launch(core.Orders{
-		ConfigPath: cfg.File, ConfigText: cfg.Text, Host: d.host, Digest: digest, Simulated: d.sim,
+		ConfigPath: cfg.File, ConfigText: cfg.Text, Host: d.host, Digest: digest, Setups: d.blueprint.Setups(), Simulated: d.sim,
 		Interface: d.iface, RedundantInterface: cfg.Bus.RedundantInterface,
 		BestEffort: !d.realBus() || !cfg.RealTime.Required,
 	}, d.memory, wire)

@@ -20,6 +20,7 @@ type Joint struct {
 	position, velocity, torque float64
 	hasTorque                  bool
 	reception                  Reception // of the motor that is worst off
+	lostMotor                  int       // which that was when data last failed to arrive
 	feedback                   safety.Feedback
 	order                      safety.Order
 }
@@ -49,6 +50,7 @@ func (j *Joint) Apply(order safety.Order) { j.order = order }
 // Read takes in what the tick's frames brought. Call it before the blocks run.
 func (g *Group) Read() {
 	all, hasTorque, worst := safety.Feedback{Running: true, Off: true, Homed: true}, true, g.motors[0].Reception
+	worstMotor := 0
 	for i := range g.motors {
 		m := &g.motors[i]
 		m.read()
@@ -56,7 +58,7 @@ func (g *Group) Read() {
 		all.Powered, all.Missing = all.Powered || m.feedback.Fresh && m.powered(), all.Missing || !m.feedback.Fresh
 		all.Homing, all.Epoch, hasTorque = all.Homing || m.homing, all.Epoch+m.feedback.Epoch, hasTorque && m.feedback.HasTorque
 		if worst.usable() && (!m.Reception.usable() || m.Reception.Handle.Missing() > worst.Handle.Missing()) {
-			worst = m.Reception
+			worst, worstMotor = m.Reception, i
 		}
 		g.motorSide[0][i], g.motorSide[1][i] = m.feedback.Position, m.feedback.Velocity
 		g.motorSide[2][i], g.motorSide[3][i] = m.feedback.Torque, m.hold
@@ -71,7 +73,9 @@ func (g *Group) Read() {
 	for i := range g.joints {
 		j := &g.joints[i]
 		j.position, j.velocity, j.torque = g.jointSide[0][i], g.jointSide[1][i], g.jointSide[2][i]
-		j.hasTorque, j.reception = hasTorque, worst
+		if j.hasTorque, j.reception = hasTorque, worst; !worst.Handle.Valid() {
+			j.lostMotor = worstMotor
+		}
 		all.Problem, all.Hold = g.motors[i].problem(), g.jointSide[3][i]
 		j.feedback = all
 		// Should the actuator not run in this tick, the drive stops.

@@ -14,6 +14,7 @@ type jointSensor struct {
 	Velocity domains.Out[float64] `port:"velocity" doc:"The drive's own velocity, or else the difference of positions."`
 	Torque   domains.Out[float64] `port:"torque" doc:"Measured torque or force; invalid if the drive gives none."`
 	Dropout  domains.Out[int64]   `port:"dropout" doc:"Why data last failed to arrive: 1 no bus yet, 2 frame lost, 3 wrong working counter, 4 slave not in OP."`
+	Motor    domains.Out[int64]   `port:"dropout_motor,optional" doc:"For a coupled joint, which motor of its transmission that was, from 0."`
 	Joint    *Joint               `resource:"drive" doc:"The joint's drive."`
 
 	dropout dropout
@@ -28,5 +29,6 @@ func (s *jointSensor) Cycle(t domains.Tick) error {
 		s.Torque.Invalidate()
 	}
 	s.dropout.publish(j.reception, s.Dropout)
+	s.Motor.Set(int64(j.lostMotor))
 	return nil
 }

@@ -18,7 +18,7 @@ func register[T any, P interface {
 	*T
 	domains.Block
 }](name, doc string) {
-	domains.Register[T, P](name, domains.Info{Doc: doc})
+	domains.Register[T, P](name, domains.Info{Doc: doc, Rehearsable: true})
 }
 
 // user is what every block on a model has. Its vectors are in the order of the robot's joints.

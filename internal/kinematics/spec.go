@@ -6,7 +6,9 @@
 package kinematics
 
 import (
+	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -92,9 +94,17 @@ func (s *Spec) JointNames() (names []string) {
 	return names
 }
 
-func (s *Spec) drives(modelJoint int) bool {
-	return slices.ContainsFunc(s.Robot.Joints, func(j config.Joint) bool { return j.ModelIndex == modelJoint })
+// DrivenJoints lists the model's joints that are the robot's.
+func (s *Spec) DrivenJoints() (indices []int) {
+	for i := range s.Robot.Joints {
+		if index := s.Robot.Joints[i].ModelIndex; index >= 0 {
+			indices = append(indices, index)
+		}
+	}
+	return indices
 }
+
+func (s *Spec) drives(modelJoint int) bool { return slices.Contains(s.DrivenJoints(), modelJoint) }
 
 func (s *Spec) fixJoints(problems *tomlfile.Problems) {
 	model, table := s.Robot.Mechanism, s.Robot.At("fixed")
@@ -294,7 +304,9 @@ func (s *Spec) Prefer(o mechanism.SolverOptions, rest, weights map[string]float6
 		if err != nil {
 			return o, err
 		}
-		o.Rest[i] = rest[name]
+		if o.Rest[i] = rest[name]; !(math.Abs(o.Rest[i]) <= maxParameter) {
+			return o, fmt.Errorf("the rest position of %s is %g; give a number within ±%g", name, o.Rest[i], maxParameter)
+		}
 	}
 	merged := map[string]float64{}
 	maps.Copy(merged, o.Weights)

@@ -87,6 +87,11 @@ func load(t *testing.T, options Options) *blueprint.Blueprint {
 	if err != nil {
 		t.Fatal(err)
 	}
+	if options.StateDir != "" {
+		if err := b.RestoreState(options.StateDir); err != nil {
+			t.Fatal(err)
+		}
+	}
 	if options.Edit != nil {
 		options.Edit(b)
 	}

@@ -34,13 +34,17 @@ func (s *Server) busHandler(options ...connect.HandlerOption) (string, http.Hand
 // holdUnits keeps the units that depend on a slave from being enabled. It takes the lock under which
 // a unit is enabled, so of a write and an enable only one can go ahead.
 func (s *Server) holdUnits(slave int) (release func(), err error) {
+	return holdAll(s.unitsOn(slave))
+}
+
+func holdAll(units []*unit) (release func(), err error) {
 	var held []*unit
 	release = func() {
 		for _, u := range held {
 			u.release()
 		}
 	}
-	for _, u := range s.unitsOn(slave) {
+	for _, u := range units {
 		if err := u.hold(); err != nil {
 			release()
 			return nil, err

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/kinematics"
 	"github.com/sinew-rt/sinew/mechanism"
 )
@@ -20,6 +21,7 @@ type equipment struct {
 func (r *robot) model() *kinematics.Model { return r.equipment.current.Load() }
 
 func (s *Server) openModels(memory *cyclic.Memory) (err error) {
+	s.setupTurn = make(chan struct{}, 1)
 	for _, r := range s.robots {
 		if r.equipment.sender.Setups, r.equipment.sender.Answers, err = r.plan.OpenSetupQueues(memory); err != nil {
 			return err
@@ -56,14 +58,19 @@ func (s *Server) rootInWorld(r *robot) (mechanism.Pose, error) {
 	return spec.InWorld(mechanism.Odometry{X: at[0], Y: at[1], Heading: at[2]}), nil
 }
 
-// readVector returns a signal's newest value, or says that it has none.
-func (s *Server) readVector(signal string) ([]float64, error) {
+// readValid returns a signal's newest value, or says that it has none.
+func (s *Server) readValid(signal string) (domains.Sample, error) {
 	samples, err := s.net.Snapshot(signal)
 	if err != nil {
-		return nil, refused("%v", err)
+		return domains.Sample{}, refused("%v", err)
 	}
 	if !samples[0].Valid {
-		return nil, refused("signal %s has no value now; see \"sinewctl status\"", signal)
+		return domains.Sample{}, refused("%s has no value now, as when the bus is not up; see \"sinewctl status\"", signal)
 	}
-	return samples[0].Floats, nil
+	return samples[0], nil
+}
+
+func (s *Server) readVector(signal string) ([]float64, error) {
+	sample, err := s.readValid(signal)
+	return sample.Floats, err
 }

@@ -63,7 +63,9 @@ type Server struct {
 	failureHooks    []FailureHook
 	statisticsEpoch atomic.Int64
 
-	changing chan struct{} // holds a token during a change to the net
+	changing  chan struct{} // holds a token during a change to the net
+	setupTurn chan struct{} // held while a tool or a calibration changes
+
 	ready    chan struct{}
 	stopping atomic.Bool
 	stalled  atomic.Pointer[string] // which domain stands still, if one does

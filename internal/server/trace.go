@@ -40,6 +40,11 @@ func (s *Server) traceBack(u *unit, m blueprint.Member, c safety.Cause) trace {
 	blocks := s.net.Blocks()
 	t.path = pathBetween(blocks, cmp.Or(signal, origin), cmp.Or(origin, signal))
 	from, onBus := s.blueprint.BusSignals[cmp.Or(origin, signal)]
+	if from.Joint != nil {
+		if motor, err := s.readValid(from.Joint.Signal("dropout_motor")); err == nil {
+			from.Slave = from.Joint.Group().Joints[motor.Ints[0]].Axis.Slave
+		}
+	}
 	if onBus {
 		t.slave = from.Slave
 	}

@@ -38,6 +38,11 @@ const (
 	// SimulationServiceSetInputProcedure is the fully-qualified name of the SimulationService's
 	// SetInput RPC.
 	SimulationServiceSetInputProcedure = "/sinew.v1.SimulationService/SetInput"
+	// SimulationServicePushProcedure is the fully-qualified name of the SimulationService's Push RPC.
+	SimulationServicePushProcedure = "/sinew.v1.SimulationService/Push"
+	// SimulationServiceGetTruthProcedure is the fully-qualified name of the SimulationService's
+	// GetTruth RPC.
+	SimulationServiceGetTruthProcedure = "/sinew.v1.SimulationService/GetTruth"
 )
 
 // SimulationServiceClient is a client for the sinew.v1.SimulationService service.
@@ -46,6 +51,10 @@ type SimulationServiceClient interface {
 	Fault(context.Context, *sinewv1.FaultRequest) (*sinewv1.FaultResponse, error)
 	// SetInput makes an input of a simulated slave read a value from now on.
 	SetInput(context.Context, *sinewv1.SetInputRequest) (*sinewv1.SetInputResponse, error)
+	// Push loads a simulated robot from outside, in place of any earlier push on the same joint or frame.
+	Push(context.Context, *sinewv1.PushRequest) (*sinewv1.PushResponse, error)
+	// GetTruth tells a simulated robot's real state.
+	GetTruth(context.Context, *sinewv1.GetTruthRequest) (*sinewv1.GetTruthResponse, error)
 }
 
 // NewSimulationServiceClient constructs a client for the sinew.v1.SimulationService service. By
@@ -71,6 +80,19 @@ func NewSimulationServiceClient(httpClient connect.HTTPClient, baseURL string, o
 			connect.WithSchema(simulationServiceMethods.ByName("SetInput")),
 			connect.WithClientOptions(opts...),
 		),
+		push: connect.NewClient[sinewv1.PushRequest, sinewv1.PushResponse](
+			httpClient,
+			baseURL+SimulationServicePushProcedure,
+			connect.WithSchema(simulationServiceMethods.ByName("Push")),
+			connect.WithClientOptions(opts...),
+		),
+		getTruth: connect.NewClient[sinewv1.GetTruthRequest, sinewv1.GetTruthResponse](
+			httpClient,
+			baseURL+SimulationServiceGetTruthProcedure,
+			connect.WithSchema(simulationServiceMethods.ByName("GetTruth")),
+			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
@@ -78,6 +100,8 @@ func NewSimulationServiceClient(httpClient connect.HTTPClient, baseURL string, o
 type simulationServiceClient struct {
 	fault    *connect.Client[sinewv1.FaultRequest, sinewv1.FaultResponse]
 	setInput *connect.Client[sinewv1.SetInputRequest, sinewv1.SetInputResponse]
+	push     *connect.Client[sinewv1.PushRequest, sinewv1.PushResponse]
+	getTruth *connect.Client[sinewv1.GetTruthRequest, sinewv1.GetTruthResponse]
 }
 
 // Fault calls sinew.v1.SimulationService.Fault.
@@ -98,12 +122,34 @@ func (c *simulationServiceClient) SetInput(ctx context.Context, req *sinewv1.Set
 	return nil, err
 }
 
+// Push calls sinew.v1.SimulationService.Push.
+func (c *simulationServiceClient) Push(ctx context.Context, req *sinewv1.PushRequest) (*sinewv1.PushResponse, error) {
+	response, err := c.push.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetTruth calls sinew.v1.SimulationService.GetTruth.
+func (c *simulationServiceClient) GetTruth(ctx context.Context, req *sinewv1.GetTruthRequest) (*sinewv1.GetTruthResponse, error) {
+	response, err := c.getTruth.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // SimulationServiceHandler is an implementation of the sinew.v1.SimulationService service.
 type SimulationServiceHandler interface {
 	// Fault makes a joint's drive fault once, and returns when the controller has noticed.
 	Fault(context.Context, *sinewv1.FaultRequest) (*sinewv1.FaultResponse, error)
 	// SetInput makes an input of a simulated slave read a value from now on.
 	SetInput(context.Context, *sinewv1.SetInputRequest) (*sinewv1.SetInputResponse, error)
+	// Push loads a simulated robot from outside, in place of any earlier push on the same joint or frame.
+	Push(context.Context, *sinewv1.PushRequest) (*sinewv1.PushResponse, error)
+	// GetTruth tells a simulated robot's real state.
+	GetTruth(context.Context, *sinewv1.GetTruthRequest) (*sinewv1.GetTruthResponse, error)
 }
 
 // NewSimulationServiceHandler builds an HTTP handler from the service implementation. It returns
@@ -125,12 +171,29 @@ func NewSimulationServiceHandler(svc SimulationServiceHandler, opts ...connect.H
 		connect.WithSchema(simulationServiceMethods.ByName("SetInput")),
 		connect.WithHandlerOptions(opts...),
 	)
+	simulationServicePushHandler := connect.NewUnaryHandlerSimple(
+		SimulationServicePushProcedure,
+		svc.Push,
+		connect.WithSchema(simulationServiceMethods.ByName("Push")),
+		connect.WithHandlerOptions(opts...),
+	)
+	simulationServiceGetTruthHandler := connect.NewUnaryHandlerSimple(
+		SimulationServiceGetTruthProcedure,
+		svc.GetTruth,
+		connect.WithSchema(simulationServiceMethods.ByName("GetTruth")),
+		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/sinew.v1.SimulationService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case SimulationServiceFaultProcedure:
 			simulationServiceFaultHandler.ServeHTTP(w, r)
 		case SimulationServiceSetInputProcedure:
 			simulationServiceSetInputHandler.ServeHTTP(w, r)
+		case SimulationServicePushProcedure:
+			simulationServicePushHandler.ServeHTTP(w, r)
+		case SimulationServiceGetTruthProcedure:
+			simulationServiceGetTruthHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -146,4 +209,12 @@ func (UnimplementedSimulationServiceHandler) Fault(context.Context, *sinewv1.Fau
 
 func (UnimplementedSimulationServiceHandler) SetInput(context.Context, *sinewv1.SetInputRequest) (*sinewv1.SetInputResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SimulationService.SetInput is not implemented"))
+}
+
+func (UnimplementedSimulationServiceHandler) Push(context.Context, *sinewv1.PushRequest) (*sinewv1.PushResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SimulationService.Push is not implemented"))
+}
+
+func (UnimplementedSimulationServiceHandler) GetTruth(context.Context, *sinewv1.GetTruthRequest) (*sinewv1.GetTruthResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SimulationService.GetTruth is not implemented"))
 }
