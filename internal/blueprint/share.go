@@ -85,7 +85,7 @@ func (b *Blueprint) cutSlaves() {
 	}
 	b.Entries = slices.DeleteFunc(b.Entries, func(e Entry) bool { return e.Slave < 0 })
 	for name, signal := range b.BusSignals {
-		b.BusSignals[name] = BusSignal{places[signal.Slave], signal.Dropout}
+		b.BusSignals[name] = BusSignal{Slave: places[signal.Slave], Dropout: signal.Dropout, Joint: signal.Joint}
 	}
 	maps.DeleteFunc(b.BusSignals, func(_ string, signal BusSignal) bool { return signal.Slave < 0 })
 }
