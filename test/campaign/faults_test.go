@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"math"
+	"strings"
 	"time"
 
 	"github.com/sinew-rt/sinew/domains"
@@ -104,7 +105,8 @@ var faults = []fault{
 	{name: "step in a command", deal: spoiled("velocity_limit", func(j *joint, t domains.Tick, _ domains.Out[float64], q []float64) {
 		q[j.index] -= math.Copysign(3*j.velocity*t.Period.Seconds(), q[j.index])
 	})},
-	{name: "kink in a command", needsRest: true, deal: spoiled("acceleration_limit", func(j *joint, t domains.Tick, _ domains.Out[float64], q []float64) {
+	// A joint that has coasted out of its limits has so low a speed limit that a kink breaks that first.
+	{name: "kink in a command", needsRest: true, deal: spoiled("acceleration_limit velocity_limit", func(j *joint, t domains.Tick, _ domains.Out[float64], q []float64) {
 		q[j.index] -= math.Copysign(1.5*j.acceleration*t.Period.Seconds()*t.Period.Seconds(), q[j.index])
 	})},
 	{name: "runaway", needsRest: true, deal: runaway(2, "velocity_limit", "position_limit")},
@@ -184,13 +186,13 @@ func blockFault(check string, cycle func(*joint, domains.Tick, domains.Out[float
 }
 
 // spoiled is a block that copies the command and then does something to it.
-func spoiled(check string, spoil func(j *joint, t domains.Tick, out domains.Out[float64], q []float64)) func(*scenario, *joint) blow {
+func spoiled(checks string, spoil func(j *joint, t domains.Tick, out domains.Out[float64], q []float64)) func(*scenario, *joint) blow {
 	return func(s *scenario, j *joint) blow {
 		return s.sabotage(j.robot, func(t domains.Tick, in []float64, out domains.Out[float64]) {
 			q := out.Values()
 			copy(q, in)
 			spoil(j, t, out, q)
-		}, check)
+		}, strings.Fields(checks)...)
 	}
 }
 

@@ -3,6 +3,7 @@ package campaign
 import (
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/sinew-rt/sinew/ethercat/sim"
@@ -117,4 +118,12 @@ func (w *watch) checkStop(detected time.Duration, ramp bool, longest time.Durati
 // lag is how far the shaft is from its last target.
 func (w *watch) lag() float64 {
 	return math.Abs(w.last.position - float64(w.axis.State().Counts)*radiansPerCount)
+}
+
+func (w *watch) history() string {
+	var text strings.Builder
+	for _, f := range w.frames[max(0, len(w.frames)-50):] {
+		fmt.Fprintf(&text, "%8v run %-5v at %9.6f speed %8.4f\n", f.computed, f.run, f.position, f.speed)
+	}
+	return text.String()
 }

@@ -49,12 +49,13 @@ func newScenario(r *rig.Rig, random *rand.Rand, p *plant, t *tally) *scenario {
 
 func (s *scenario) failf(format string, args ...any) {
 	s.T.Helper()
-	s.T.Fatalf("%s, at %v: %s", s.story, s.Clock.Now(), fmt.Sprintf(format, args...))
+	s.T.Fatalf("%s, at %v: %s; units: %v", s.story, s.Clock.Now(), fmt.Sprintf(format, args...), s.Status().Units)
 }
 
 func (s *scenario) judge(w *watch, err error) {
 	if err != nil {
 		s.T.Helper()
+		s.T.Logf("limits %+v; its last frames:\n%s", *w.joint, w.history())
 		s.failf("slave %d (%s, %s): %v", w.slave, w.robot.name, w.robot.reaction, err)
 	}
 }

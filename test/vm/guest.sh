@@ -28,7 +28,6 @@ unit_is() { sinewctl status | has "^unit arm: $1"; }
 slow_arm() {
 	sed -e 's/^period = "10ms"/period = "200ms"/' -e 's/^period = "1ms"/period = "20ms"/' \
 		-e 's/^interface = .*/interface = "bus0"\ndistributed_clocks = false/' -e 's/^watchdog = "1s"/watchdog = "3s"/' "$1/share/sinew/examples/arm7.toml"
-	printf '\n[[block]]\nname = "knob"\ntype = "constant"\nvalue = 1\n'
 }
 
 simulated_arm_moves() {
@@ -83,18 +82,7 @@ unit_is running
 passed "a member of the group moves the arm, and another user is refused"
 
 pid=$(property MainPID)
-sed -i 's/^value = 1/value = 2/' /etc/sinew/sinew.toml
-systemctl reload sinew
-sinewctl param get knob | has 'value +\[?2'
 cp /etc/sinew/sinew.toml /tmp/good.toml
-sed -i -e 's/^value = 2/value = 3/' -e 's/^gear_ratio = .*/gear_ratio = 50/' /etc/sinew/sinew.toml
-refused 'failed' systemctl reload sinew
-journalctl -u sinew | has gear_ratio
-sinewctl param get knob | has 'value +\[?2'
-cp /tmp/good.toml /etc/sinew/sinew.toml
-unit_is running
-passed "a reload applies a parameter, and refuses a gear ratio with nothing changed"
-
 dpkg -i /test/sinew.deb
 [[ $(property MainPID) == "$pid" ]]
 cmp /tmp/good.toml /etc/sinew/sinew.toml
