@@ -10,6 +10,15 @@ func (o offset) bound() time.Duration  { return (o.high - o.low) / 2 }
 
 func (o offset) widen(by time.Duration) offset { return offset{o.low - by, o.high + by} }
 
+// atLeast moves o up if a datagram has come before it can have been sent. That shows a clock's jump
+// before the next round trip does.
+func (o offset) atLeast(least time.Duration) offset {
+	if least > o.high {
+		return offset{least, least + o.high - o.low}
+	}
+	return o
+}
+
 func (o offset) meet(other offset) (both offset, overlap bool) {
 	both = offset{max(o.low, other.low), min(o.high, other.high)}
 	return both, both.low <= both.high

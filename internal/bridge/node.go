@@ -155,7 +155,7 @@ func (n *Node) take(datagram []byte, now time.Duration) bool {
 		if in == nil || in.channel.From != int(h.from) || !in.channel.fits(payload) {
 			return false
 		}
-		in.deliver(h, payload, p.clock.offsetAt(now))
+		in.deliver(h, payload, p.clock.offsetAt(now).atLeast(h.sent-now))
 	}
 	return true
 }
