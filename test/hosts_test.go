@@ -209,11 +209,12 @@ func TestARestartedHostRejoinsStopped(t *testing.T) {
 
 // Whatever the link does, no command breaks a joint's limits, and the hosts either both run or both stop for good.
 func TestLinkFaultsEitherPassOrStopBothHosts(t *testing.T) {
-	seeds := uint64(4)
-	if os.Getenv("SINEW_LONG") != "" {
-		seeds = 100
+	// In the last two, one host hears that the other's joints have stopped before it hears why.
+	seeds := []uint64{0, 1, 2, 15, 65}
+	for seed := uint64(3); seed < 100 && os.Getenv("SINEW_LONG") != ""; seed++ {
+		seeds = append(seeds, seed)
 	}
-	for seed := range seeds {
+	for _, seed := range seeds {
 		withPair(t, strictPair(t), seed, func(p hostPair) {
 			p.left.Must(p.left.Enable("pair"))
 			random, harsh := rand.New(rand.NewPCG(seed, 1)), seed%2 == 1
@@ -235,7 +236,7 @@ func TestLinkFaultsEitherPassOrStopBothHosts(t *testing.T) {
 			p.mustBe("failure")
 			for _, r := range p.Hosts {
 				if u := r.Status().Units[0]; !slices.Contains([]string{"remote_silent", "remote_failure", "missed_goals"}, u.Check) || !harsh && u.Check == "remote_silent" {
-					t.Errorf("seed %d: %v", seed, u)
+					t.Errorf("seed %d: %v; on the left, %v", seed, u, p.left.Status().Units[0])
 				}
 			}
 			if p.toldToRun() != 0 {

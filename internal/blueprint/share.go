@@ -54,6 +54,9 @@ func (b *Blueprint) cut(host int) {
 			}
 		}
 	}
+	for _, r := range b.Robots {
+		b.keepGoalsLocally(r)
+	}
 	b.cutConfigurations(successors)
 	p.whole = nil
 }
@@ -178,6 +181,26 @@ func (b *Blueprint) cutUnit(u *Unit) {
 			Resources: map[string]string{"mirror": b.resource(u.MirrorResource())},
 		})
 	}
+}
+
+// keepGoalsLocally has the goal keeper steer for as long as this host's joints follow it. That another host's
+// joints have stopped can be known before its unit's failure is, and letting go then would step the setpoints.
+func (b *Blueprint) keepGoalsLocally(r *Robot) {
+	var local []string
+	for _, j := range r.Joints {
+		if !j.Remote() {
+			local = append(local, j.Signal("unit_running"))
+		}
+	}
+	keeper, name := b.Block(r.Signal("goal_keeper")), r.Signal("running_here")
+	if keeper == nil || keeper.Ports["running"] != r.Signal("running") || len(local) == 0 || len(local) == len(r.Joints) {
+		return
+	}
+	keeper.Ports["running"] = name
+	b.Net.Blocks = append(b.Net.Blocks, domains.BlockSpec{
+		Name: name, Type: "logic", Domain: b.BusDomain(), Fixed: true, Builtin: true, Pos: pos(r.Config.Place),
+		Ports: map[string]any{"in": local, "out": name}, Params: map[string]any{"op": "and"},
+	})
 }
 
 func (b *Blueprint) addSender(channel int) {
