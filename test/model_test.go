@@ -267,3 +267,15 @@ func TestKinematicsCallsAgreeWithEachOther(t *testing.T) {
 		mustRefuse(t, err, "has 3 values; give 7")
 	})
 }
+
+func TestCoupledJointsFollowInVelocityAndTorqueMode(t *testing.T) {
+	for _, keys := range []string{`mode = "velocity"`, "mode = \"torque\"\nmax_torque = 150\nservo = {kp = 6000, kd = 200, ki = 20000}"} {
+		rig.Run(t, editedExample(t, coupled7, "slave = 0\n", "slave = 0\nreverse = true\n"+keys+"\n", "slave = 1\n", "slave = 1\n"+keys+"\n"), func(r *rig.Rig) {
+			r.Up()
+			r.Must(r.Enable("arm"))
+			r.Must(startJointMove(r, 0.3, 0.2, 0, -1.7, 0, 1, 0).Wait())
+			_, positions, _ := simTruth(r)
+			valuesNear(t, keys, positions, 1e-3, 0.3, 0.2)
+		})
+	}
+}
