@@ -57,9 +57,10 @@ func (a *Actuator) checkAgreement(t domains.Tick) Cause {
 
 func (a *Actuator) checkValues(t domains.Tick) Cause {
 	w, moves := a.wanted, a.Position.Signal()
-	if w.Mode == VelocityMode {
+	switch w.Mode {
+	case VelocityMode:
 		moves = a.Velocity.Signal()
-	} else if w.Mode == TorqueMode {
+	case TorqueMode:
 		moves = a.Torque.Signal()
 	}
 	return firstOf(

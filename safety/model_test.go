@@ -60,7 +60,7 @@ type world struct {
 	threads [1 + actuators]int32 // the commander, then the domains
 	memory  int32
 	faults  uint8
-	// By member: it has been measured to run since the enable; it has found no fault since the reset began.
+	// By member: it has been measured to run since the enable; it has found no fault in a tick that saw this reset.
 	ran, clear uint8
 }
 
@@ -188,8 +188,6 @@ func (m *model) begin(w world, thread, operation int) (world, bool) {
 		}
 		if member.index == faulty {
 			own, w.faults = true, w.faults+1
-		} else if phase(m.memories[w.memory][0])&resetting != 0 {
-			w.clear |= 1 << member.index
 		}
 	}
 	return w, own && w.faults <= m.maxFaults
@@ -201,6 +199,12 @@ func (m *model) advance(w world, thread int, n *node[local]) world {
 	next := m.threads[thread].after(n, n.step.apply(mem[:]))
 	if n.step.kind != loadStep {
 		w.memory = m.intern(mem)
+	}
+	if thread != 0 && n.step == (step{kind: loadStep}) && before&resetting != 0 {
+		faulty, _ := faultOf(n.operation)
+		for _, member := range m.unit.sections[thread-1].members {
+			w.clear |= uint8(flag(member.index != faulty, 1<<member.index))
+		}
 	}
 	if after := phase(mem[0]); after != before {
 		m.checkChange(&w, before, after, thread == 0, n.operation)
@@ -331,10 +335,10 @@ func TestTheUnitKeepsItsRulesInEveryInterleaving(t *testing.T) {
 		requests uint64
 		oneFault bool
 	}
-	cases := []bounds{{"aaa", 1, 3, false}, {"aab", 1, 1, false}, {"aab", 1, 2, true}, {"abc", 1, 1, true}}
+	cases := []bounds{{"aaa", 1, 3, false}, {"aab", 1, 2, false}, {"abc", 1, 1, true}}
 	switch {
 	case os.Getenv("SINEW_LONG") != "":
-		cases = []bounds{{"aaa", 2, 3, false}, {"aab", 1, 2, false}, {"aab", 1, 3, true}, {"abc", 1, 1, false}, {"abc", 1, 2, true}}
+		cases = []bounds{{"aaa", 2, 3, false}, {"aab", 1, 3, true}, {"abc", 1, 1, false}, {"abc", 1, 2, true}}
 	case raceDetector:
 		t.Skip("it runs in one goroutine, so the race detector would only slow it")
 	}
