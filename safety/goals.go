@@ -109,14 +109,8 @@ func (k *goalKeeper) steer(i int, direct, dt float64, missing bool, stopTime flo
 	}
 	fastest, hardest := catchUpShare*k.MaxVelocity[i], catchUpShare*limit
 	wanted = clamp(wanted,
-		-min(fastest, clearOfLimit(k.position[i]-k.MinPosition[i], hardest, dt)),
-		min(fastest, clearOfLimit(k.MaxPosition[i]-k.position[i], hardest, dt)))
+		-min(fastest, approach(k.position[i]-k.MinPosition[i], hardest, dt)),
+		min(fastest, approach(k.MaxPosition[i]-k.position[i], hardest, dt)))
 	change := hardest * (dt + k.lastDt) / 2
 	return clamp(wanted, now-change, now+change)
-}
-
-// clearOfLimit is the highest speed toward a limit that the last check accepts: one more tick at it,
-// and the braking distance, fit in the room. That is half a tick stricter than approach.
-func clearOfLimit(room, rate, dt float64) float64 {
-	return math.Sqrt(rate*rate*dt*dt+2*rate*max(0, room)) - rate*dt
 }
