@@ -110,7 +110,7 @@ var faults = []fault{
 		q[j.index] -= math.Copysign(1.5*j.acceleration*t.Period.Seconds()*t.Period.Seconds(), q[j.index])
 	})},
 	{name: "runaway", needsRest: true, deal: runaway(2, "velocity_limit", "position_limit")},
-	{name: "drift to a limit", needsRest: true, deal: runaway(0.9, "position_limit")},
+	{name: "drift to a limit", needsRest: true, deal: runaway(0.9, "position_limit", "velocity_limit")},
 	{name: "vanishing client", needsMotion: true, deal: func(s *scenario, j *joint) blow {
 		s.moves[j.robot].Cancel()
 		s.mustRest = j.robot
