@@ -67,6 +67,7 @@ type plan struct {
 	*model
 	Problems
 	old      *model
+	applied  *Change // what was asked for, if it is a Change
 	created  []*node
 	removed  []*node
 	kept     []*signal    // guarded, and so in force even if nothing reads them

@@ -6,6 +6,7 @@ import (
 	"math"
 	"reflect"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/sinew-rt/sinew/cyclic"
@@ -32,11 +33,17 @@ type Core struct {
 	stopwatch func() time.Duration
 	handover  handover
 	loader    loader
+	// slotReaders counts the domains that look through all slots, or is -1 while the loader may change them.
+	slotReaders atomic.Int32
 }
 
 // NewCore verifies the net, creates all its blocks, and switches on those of
 // the initial configuration. Nothing runs until the tasks do.
 func NewCore(spec Spec, mem *cyclic.Memory, options CoreOptions) (*Core, error) {
+	return newCore(spec, mem, options, false)
+}
+
+func newCore(spec Spec, mem *cyclic.Memory, options CoreOptions, replaying bool) (*Core, error) {
 	m, startup, err := compile(spec)
 	if err != nil {
 		return nil, err
@@ -60,7 +67,7 @@ func NewCore(spec Spec, mem *cyclic.Memory, options CoreOptions) (*Core, error) 
 		resources[name] = reflect.ValueOf(object)
 	}
 	c.loader.init(c, resources)
-	c.loader.budget = math.MaxInt64
+	c.loader.budget, c.loader.replaying = math.MaxInt64, replaying
 	if !c.loader.build(startup) {
 		c.Close()
 		refusal := m.explain(&c.handover.reply)
@@ -111,7 +118,12 @@ const pollPeriod = 2 * time.Millisecond
 // Load does the loader's pending work, such as creating blocks that the server
 // has asked for, and returns without waiting. Call it from one ordinary
 // goroutine, or between steps of a virtual clock; never in a real-time thread.
-func (c *Core) Load() { c.loader.poll() }
+func (c *Core) Load() {
+	if c.slotReaders.CompareAndSwap(0, -1) {
+		defer c.slotReaders.Store(0)
+		c.loader.poll()
+	}
+}
 
 // Serve calls Load every 2 ms until ctx ends.
 func (c *Core) Serve(ctx context.Context) {

@@ -23,6 +23,7 @@ type domain struct {
 	firstActuator, firstSender int
 	mixed                      []*instance
 	taps                       []*tapWriter
+	trace                      traceWriter
 
 	published *cyclic.Latest
 	reports   *cyclic.Ring
@@ -44,6 +45,7 @@ func newDomain(c *Core, index, words int) *domain {
 		core: c, spec: &c.specs[index], table: make([]uint64, words), tick: Tick{Period: c.specs[index].Period},
 		schedule: make([]*instance, 0, len(c.slots)), mixed: make([]*instance, 0, len(c.slots)),
 		taps:      make([]*tapWriter, 0, len(c.shared.taps)),
+		trace:     traceWriter{ring: c.shared.traces[index], order: &c.shared.counters[traceOrder], message: make([]byte, 8*(traceHeaderWords+words)+traceStateBytes)},
 		published: c.shared.tables[index], reports: c.shared.reports[index], running: c.shared.running[index],
 		trend:   newTrend(words),
 		journal: journal.New(journalPieces+words/2, journalBytes+32*words),
@@ -84,6 +86,7 @@ func (d *domain) step(clock *cyclic.Tick) {
 	for _, tap := range d.taps {
 		tap.write(d.table, t.Number)
 	}
+	d.writeTrace()
 	d.published.Store(wire.Bytes(d.table[:d.used]))
 	if finished {
 		// Only now, so that the server finds the change in the first table that it reads.

@@ -149,6 +149,7 @@ func (d *domain) negotiate(t *Tick) (finished bool) {
 	case state == committed && t.Time >= at:
 		d.apply(t)
 		d.hold(at)
+		d.trace.request = d.core.shared.counters[asked].Load()
 		h.unapplied.Add(-1)
 		return true
 	}

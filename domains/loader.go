@@ -27,6 +27,9 @@ type loader struct {
 	constants pool.Pool[constant]
 	setup     Setup
 
+	// replaying leaves the blocks that are played without resources, and never calls them.
+	replaying bool
+
 	serving int64 // the request under way, or 0
 	removed []int
 }
@@ -135,7 +138,12 @@ func (l *loader) create(r *wire.Reader) (ok bool) {
 	b.mixed, b.onInputs, b.actuator = birth.mixed != 0, birth.onInputs != 0, t.Role == Actuator
 	b.bindPorts(r)
 	l.setParams(b, r)
-	if !l.bindResources(b, r, &reply.text) {
+	if l.replaying && t.played() {
+		for range t.Resources {
+			r.Text()
+		}
+		b.hooks = hooks{}
+	} else if !l.bindResources(b, r, &reply.text) {
 		return false
 	}
 	b.initialised = true // so that Kill can release what a failed Init took

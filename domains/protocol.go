@@ -27,7 +27,8 @@ const (
 	fingerprint = iota
 	asked
 	answered
-	withdrawn // the number of a request that the server no longer wants
+	withdrawn  // the number of a request that the server no longer wants
+	traceOrder // see traceWriter.order
 	counterCount
 )
 
@@ -39,6 +40,7 @@ type shared struct {
 	tables   []*cyclic.Latest // by domain
 	reports  []*cyclic.Ring   // by domain
 	running  []*int64         // by domain: the slot of the block now running, plus 1
+	traces   []*cyclic.Ring   // by domain
 	taps     []*cyclic.Ring
 }
 
@@ -75,6 +77,7 @@ func openShared(mem *cyclic.Memory, m *model, startup []uint64) (*shared, error)
 		table, err := mem.Latest(fmt.Sprint("domains/table/", d), 8*words)
 		errs, s.tables = append(errs, err), append(s.tables, table)
 		s.reports = append(s.reports, ring(fmt.Sprint("reports/", d), 64<<10))
+		s.traces = append(s.traces, ring(fmt.Sprint("trace/", d), traceQueueBytes(m, d)))
 		const cacheLine = 64
 		s.running = append(s.running, (*int64)(region(fmt.Sprint("running/", d), cacheLine)))
 	}

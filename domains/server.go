@@ -36,6 +36,11 @@ type Server struct {
 	fed     map[string]map[*signal]bool // what Feeds has found in this model, by block
 	reports []Report
 	errors  map[int]string // the cause of each block's last failure, by slot
+
+	adopted     int64 // the number of the last request whose answer is known
+	history     history
+	trace       *Trace
+	traceOrders int64
 }
 
 type outcome struct {
@@ -51,6 +56,7 @@ func NewServer(spec Spec, mem *cyclic.Memory, options ServerOptions) (*Server, e
 		return nil, err
 	}
 	s := &Server{model: m, pause: options.Pause, changing: make(chan struct{}, 1), errors: map[int]string{}, fed: map[string]map[*signal]bool{}}
+	s.history = history{initial: m, removed: map[string]bool{}}
 	if s.pause == nil {
 		s.pause = func() { time.Sleep(pollPeriod) }
 	}
@@ -114,7 +120,10 @@ func (m *model) explain(r *reply) *Refusal {
 // that within a second, the error says that the outcome is unknown, and the
 // server catches up whenever the core answers.
 func (s *Server) Apply(ctx context.Context, c Change) (at time.Duration, err error) {
-	return s.transact(ctx, func(p *plan) { p.change(c, s.failed(c)) })
+	return s.transact(ctx, func(p *plan) {
+		p.change(c, s.failed(c))
+		p.applied = new(c.withValues(portable))
+	})
 }
 
 // Check verifies a change without making it. The core may still refuse it.
@@ -207,11 +216,13 @@ func (s *Server) lock() {
 	}
 	s.collectReports() // while the removed blocks still have names
 	s.pending, s.outcome = nil, outcome{at: s.shared.reply.at}
+	s.adopted = s.shared.counters[asked].Load()
 	if s.shared.reply.reason != accepted {
 		s.outcome.err = p.explain(s.shared.reply)
 		return
 	}
 	s.model, s.names = p.model, nil
+	s.remember(p)
 	clear(s.fed)
 	for _, n := range p.removed {
 		delete(s.errors, n.slot)

@@ -192,12 +192,13 @@ type stateLayout struct {
 	// opaque is true if some state is out of reach, behind a pointer or in a resource.
 	opaque bool
 	slices []sliceField
+	fields []stateField // what a trace saves
 }
 
 type sliceField struct{ offset, elemSize uintptr }
 
 func layoutOf(t reflect.Type) stateLayout {
-	var l stateLayout
+	l := stateLayout{fields: stateFields(t, 0)}
 	l.add(t, 0)
 	return l
 }
