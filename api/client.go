@@ -28,6 +28,7 @@ type Services struct {
 	Model      sinewv1connect.ModelServiceClient
 	Simulation sinewv1connect.SimulationServiceClient
 	Net        sinewv1connect.NetServiceClient
+	Recording  sinewv1connect.RecordingServiceClient
 	Bus        sinewv1connect.BusServiceClient
 	Safety     sinewv1connect.SafetyServiceClient
 }
@@ -43,6 +44,7 @@ func newServices(caller connect.HTTPClient) Services {
 		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
 		Safety:     sinewv1connect.NewSafetyServiceClient(caller, base),
 		Net:        sinewv1connect.NewNetServiceClient(caller, base),
+		Recording:  sinewv1connect.NewRecordingServiceClient(caller, base),
 		Bus:        sinewv1connect.NewBusServiceClient(caller, base),
 	}
 }

@@ -1,6 +1,7 @@
 package cyclic
 
 import (
+	"iter"
 	"math"
 	"math/bits"
 	"sync/atomic"
@@ -99,4 +100,15 @@ func (d Distribution) Quantile(q float64) time.Duration {
 		}
 	}
 	return d.Max
+}
+
+// Buckets yields, in rising order, the greatest duration and the count of each bucket that is not empty.
+func (d Distribution) Buckets() iter.Seq2[time.Duration, int64] {
+	return func(yield func(time.Duration, int64) bool) {
+		for i, n := range d.buckets {
+			if n > 0 && !yield(min(bucketTop(i), 1<<valueBits), n) {
+				return
+			}
+		}
+	}
 }

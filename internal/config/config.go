@@ -29,6 +29,7 @@ type Config struct {
 	Feeds []Feed `toml:"feed" doc:"A signal whose values a client feeds in."`
 	Safety
 	Cluster
+	FlightRecorder FlightRecorder `toml:"flight_recorder" doc:"What is saved when a unit fails."`
 	World
 
 	// Text is the file as it was read.

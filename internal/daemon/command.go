@@ -16,12 +16,15 @@ import (
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/plain"
 	"github.com/sinew-rt/sinew/internal/program"
+	"github.com/sinew-rt/sinew/internal/replay"
 	"github.com/sinew-rt/sinew/systemd"
 )
 
 type flags struct {
 	config, iface, socket, stateDir string
-	listen, host                    string
+	listen, host, replay            string
+	tolerance                       float64
+	json                            bool
 	sim, check                      bool
 }
 
@@ -33,6 +36,9 @@ func Command() *cobra.Command {
 		Short: "Run the Sinew robot controller",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if f.replay != "" {
+				return replay.Command(cmd.Context(), f.replay, f.config, f.tolerance, f.json, cmd.OutOrStdout())
+			}
 			if f.config == "" {
 				return errors.New("--config is missing; name a TOML file, such as the example arm7.toml with --sim")
 			}
@@ -62,6 +68,9 @@ func Command() *cobra.Command {
 	cmd.Flags().StringVar(&f.host, "host", "", "which of the config's [[host]] tables this machine is")
 	cmd.Flags().BoolVar(&f.sim, "sim", false, "drive the built-in simulator instead of a bus")
 	cmd.Flags().BoolVar(&f.check, "check", false, "validate the config, with this program's block types, and exit")
+	cmd.Flags().StringVar(&f.replay, "replay", "", "do as \"sinewctl replay\" does with this recording, with this program's block types, and exit")
+	cmd.Flags().Float64Var(&f.tolerance, "tolerance", 0, "with --replay, by how much values may differ")
+	cmd.Flags().BoolVar(&f.json, "json", false, "with --replay, print the result as JSON")
 	cmd.Flags().StringVar(&f.iface, "interface", "", "the bus's network interface (default: the config's)")
 	cmd.Flags().StringVar(&f.socket, "socket", "", "the API's socket (default $SINEW_SOCKET, then "+api.SystemSocket+" for root and one of the user's own for others)")
 	cmd.Flags().StringVar(&f.listen, "listen", "", "also serve the API over TLS at HOST:PORT (default: the config's, else not at all)")

@@ -213,7 +213,11 @@ func (d *daemon) coreDied() error {
 	if blocks := d.server.RunningBlocks(); len(blocks) > 0 {
 		where = " in block " + strings.Join(blocks, " or ")
 	}
-	return fmt.Errorf("the core died%s (%v); %s; start sinewd again", where, d.core.Stop(), outcome)
+	cause := fmt.Sprintf("the core died%s (%v)", where, d.core.Stop())
+	if file := d.server.SaveLastFlight(cause); file != "" {
+		outcome += "; its last seconds are in " + file
+	}
+	return fmt.Errorf("%s; %s; start sinewd again", cause, outcome)
 }
 
 func stopSlaves(interfaces ...string) error {

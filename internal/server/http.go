@@ -21,6 +21,7 @@ func (s *Server) HTTP() *http.Server {
 	mux.Handle(sinewv1connect.NewSafetyServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewNetServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewModelServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewRecordingServiceHandler(s, strict))
 	mux.Handle(s.busHandler(strict))
 	mux.Handle("POST "+segment.AttachPath, s.externals)
 	mux.HandleFunc("/", noSuchCall)

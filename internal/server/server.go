@@ -60,6 +60,7 @@ type Server struct {
 
 	watchdog        *os.File // the host's, or nil
 	interactions    interactions
+	flight          *flightRecorder
 	failureHooks    []FailureHook
 	statisticsEpoch atomic.Int64
 
@@ -78,7 +79,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openParts, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog} {
+	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openParts, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog, s.openFlightRecorder} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}
@@ -103,6 +104,7 @@ func (s *Server) Run(ctx context.Context) error {
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	workers.Go(func() { s.supervise(ctx) })
+	workers.Go(func() { s.runFlightRecorder(ctx) })
 	if s.watchdog != nil {
 		workers.Go(func() { s.refreshWatchdog(ctx) })
 	}
