@@ -65,3 +65,8 @@ $(GOLANGCI_LINT):
 
 $(BUF):
 	npm install --silent --no-audit --no-fund --ignore-scripts --prefix $(TOOLS)/buf-$(BUF_VERSION) @bufbuild/buf@$(BUF_VERSION)
+
+# The official MCAP reader. The test of the recording format skips without it.
+.PHONY: mcap-reader
+mcap-reader:
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix $(TOOLS)/mcap-2.2.2 @mcap/core@2.2.2
