@@ -1,9 +1,11 @@
 # build, test and demo need only Go. lint and generate install pinned tools into .tools; lint also needs mypy and flake8.
 
 GO ?= go
+# The programs are static. Using the same setting throughout also lets every target share one build.
+export CGO_ENABLED = 0
 # The system's Python sees Debian's mypy and flake8.
 PYTHON ?= /usr/bin/python3
-PYTHON_FILES = $(shell git ls-files '*.py' ':!*/testdata/*')
+PYTHON_FILES = $(shell git ls-files '*.py')
 TOOLS := $(CURDIR)/.tools
 GOLANGCI_LINT_VERSION := v2.15.0
 BUF_VERSION := 1.76.0
@@ -19,13 +21,13 @@ DEB_ARCHS ?= amd64 arm64
 .PHONY: build campaign test test-race test-vm demo lint generate install deb clean
 
 build:
-	CGO_ENABLED=0 $(GO) build -ldflags "-X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
+	$(GO) build -ldflags "-X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
 
 test:
 	$(GO) test ./...
 
 test-race:
-	$(GO) test -race ./...
+	CGO_ENABLED=1 $(GO) test -vet=off -race ./...
 
 campaign:
 	GO="$(GO)" scripts/campaign.sh
@@ -50,7 +52,7 @@ lint: $(GOLANGCI_LINT) $(BUF)
 	$(GOLANGCI_LINT) run ./...
 	cd api && $(BUF) lint && $(BUF) format --diff --exit-code
 	$(PYTHON) -m flake8 $(PYTHON_FILES)
-	$(PYTHON) -m mypy $(PYTHON_FILES)
+	$(PYTHON) -m mypy $(shell git ls-files '*.py' ':!*/testdata/*')
 
 generate: $(BUF)
 	GOBIN=$(TOOLS) $(GO) install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go

@@ -5,8 +5,6 @@
 // docs/block-reference.md lists the types.
 package blocks
 
-//go:generate go run ../internal/cmd/blockref -o ../../docs/block-reference.md
-
 import (
 	"fmt"
 	"time"

@@ -19,7 +19,7 @@ defaults = {counts_per_revolution = 4096, gear_ratio = 10, min_position = -1, ma
 joint = [{name = "a", slave = 0}, {name = "b", slave = 1}]
 `
 
-func build(text string) (*Blueprint, error) {
+func buildText(text string) (*Blueprint, error) {
 	cfg, err := config.Parse("f.toml", []byte(text))
 	if err != nil {
 		return nil, err
@@ -69,7 +69,7 @@ func TestNoTableReachesTheSensorsTheActuatorsOrTheirResources(t *testing.T) {
 		{"group name='g' | group.block name='sensor'; type='constant'; value=0 | block name='arm.a'; type='g'", "already a block"},
 		{"configuration name='one'; blocks=['arm.a.actuator'] | configuration name='two'; blocks=[]", "on in every configuration"},
 	} {
-		if _, err := build(twoJoints + tables(c[0])); err == nil || !strings.Contains(err.Error(), c[1]) {
+		if _, err := buildText(twoJoints + tables(c[0])); err == nil || !strings.Contains(err.Error(), c[1]) {
 			t.Errorf("%s\ngave %v\nwant %s", c[0], err, c[1])
 		}
 	}
@@ -77,7 +77,7 @@ func TestNoTableReachesTheSensorsTheActuatorsOrTheirResources(t *testing.T) {
 
 func TestStandardPartsCanBeChangedOrReplaced(t *testing.T) {
 	const filter = "block name='soft'; type='low_pass'; in='arm.setpoint.position'; cutoff='50Hz'"
-	b, err := build(twoJoints + "command = {position = 'soft.out', velocity = ''}\n" + tables(filter+
+	b, err := buildText(twoJoints + "command = {position = 'soft.out', velocity = ''}\n" + tables(filter+
 		" | block name='arm.b.actuator'; position='arm.setpoint.position[1]'"+
 		" | block name='arm.motion'; budget='2ms' | transition name='arm.interpolator'; kind='linear'"))
 	if err != nil {
@@ -93,7 +93,7 @@ func TestStandardPartsCanBeChangedOrReplaced(t *testing.T) {
 }
 
 func TestMistakesInANetAreAllReportedWithLineAndNearestName(t *testing.T) {
-	_, err := build("version = 1\n" + tables("domain name='fast'; period='1ms'"+ // lines 2 to 4
+	_, err := buildText("version = 1\n" + tables("domain name='fast'; period='1ms'"+ // lines 2 to 4
 		" | block name='wave'; type='wavefrom'; out='x'"+ // 5 to 8
 		" | block name='a'; type='low_pass'; in='x'; cutof='5Hz'"+ // 9 to 13
 		" | block name='b'; type='low_pass'; in='a.otu'; cutoff='5ms'"+ // 14 to 18

@@ -25,6 +25,7 @@ func TestEveryKeyAndCommandIsExplained(t *testing.T) {
 func TestTheReferenceReachesNestedTablesAndCommands(t *testing.T) {
 	for page, want := range map[string]string{
 		ConfigurationPage():           "## [robot.joint.brake.output]",
+		BlocksPage():                  "## low_pass",
 		CommandsPage():                "### sinewctl move joint",
 		ConfigManPage():               `\fBgear_ratio\fR  number above 0`,
 		ProgramManPage(Programs()[0]): `\fB\-\-sim\fR`,

@@ -42,20 +42,26 @@ def dictionary(root):
             default, size = "*", (bits + 7) // 8
             if info is not None and size <= 8 and info.findtext("DefaultData"):
                 default = bytes.fromhex(info.findtext("DefaultData"))[:size].rstrip(b"\0").hex()
-            elif info is not None and size <= 8 and info.findtext("DefaultValue") and "REAL" not in item.findtext("Type"):
-                default = (number(info.findtext("DefaultValue")) % 256**size).to_bytes(size, "little").rstrip(b"\0").hex()
-            print("object", index, subindex, bits, int("w" in access), int("r" in mapping), int("t" in mapping), "=" + default)
+            elif (info is not None and size <= 8 and info.findtext("DefaultValue")
+                  and "REAL" not in item.findtext("Type")):
+                value = number(info.findtext("DefaultValue")) % 256**size
+                default = value.to_bytes(size, "little").rstrip(b"\0").hex()
+            print("object", index, subindex, bits, int("w" in access), int("r" in mapping), int("t" in mapping),
+                  "=" + default)
 
 
 sys.stdout.reconfigure(encoding="utf-8")
 root = tree.parse(sys.argv[1]).getroot()
 for d in root.iterfind("Descriptions/Devices/Device"):
     kind = d.find("Type")
-    print("device", number(root.findtext("Vendor/Id")), number(kind.get("ProductCode")), number(kind.get("RevisionNo")), name(d))
+    print("device", number(root.findtext("Vendor/Id")), number(kind.get("ProductCode")),
+          number(kind.get("RevisionNo")), name(d))
     for sm in d.findall("Sm"):
-        print("sm", number(sm.get("StartAddress")), number(sm.get("ControlByte")), flag(sm.get("Enable")), sm.get("DefaultSize") and number(sm.get("DefaultSize")) or "*")
+        print("sm", number(sm.get("StartAddress")), number(sm.get("ControlByte")), flag(sm.get("Enable")),
+              sm.get("DefaultSize") and number(sm.get("DefaultSize")) or "*")
     for p in d.findall("RxPdo") + d.findall("TxPdo"):
-        print(p.tag, number(p.findtext("Index")), number(p.get("Sm", "-1")), flag(p.get("Fixed")), flag(p.get("Mandatory")),
+        print(p.tag, number(p.findtext("Index")), number(p.get("Sm", "-1")),
+              flag(p.get("Fixed")), flag(p.get("Mandatory")),
               "[" + " ".join(str(number(x.text)) for x in p.findall("Exclude")) + "]", name(p))
         for e in p.findall("Entry"):
             print("entry", *(number(e.findtext(t)) for t in ("Index", "SubIndex", "BitLen")), name(e))
@@ -63,8 +69,10 @@ for d in root.iterfind("Descriptions/Devices/Device"):
         print("command", "[" + " ".join(t.text for t in c.findall("Transition")) + "]",
               number(c.findtext("Index")), number(c.findtext("SubIndex")), c.findtext("Data").lower())
     for m in d.iterfind("Dc/OpMode"):
-        print("dc", *(number(m.findtext(t)) for t in ("AssignActivate", "CycleTimeSync0", "ShiftTimeSync0", "ShiftTimeSync1")), name(m))
+        tags = ("AssignActivate", "CycleTimeSync0", "ShiftTimeSync0", "ShiftTimeSync1")
+        print("dc", *(number(m.findtext(t)) for t in tags), name(m))
     print("timeouts", *(number(d.findtext("Info/" + t)) for t in
-                        ("StateMachine/Timeout/PreopTimeout", "StateMachine/Timeout/SafeopOpTimeout", "Mailbox/Timeout/ResponseTimeout")))
+                        ("StateMachine/Timeout/PreopTimeout", "StateMachine/Timeout/SafeopOpTimeout",
+                         "Mailbox/Timeout/ResponseTimeout")))
     for found in d.iterfind("Profile/Dictionary"):
         dictionary(found)

@@ -19,6 +19,7 @@ func main() {
 	flag.Parse()
 	if *docs != "" {
 		write(manual.ConfigurationPage(), *docs, "configuration.md")
+		write(manual.BlocksPage(), *docs, "block-reference.md")
 		write(manual.CommandsPage(), *docs, "cli.md")
 	}
 	if *share == "" {
