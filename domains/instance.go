@@ -307,7 +307,7 @@ func (b *instance) fail(t *Tick, cause error) {
 	case b.failed: // an actuator, which runs on
 	case b.hooks.recover != nil && b.hooks.recover.Recover(*t, cause) == nil:
 		if b.recoveries++; b.recoveries&(b.recoveries-1) == 0 {
-			b.report(t, Recovered, cause, int64(b.recoveries))
+			b.report(t, Recovered, cause, b.recoveries)
 		}
 	default:
 		b.failed = true

@@ -153,7 +153,7 @@ const (
 func (r *receiver) rejoin(due, now time.Duration) bool {
 	for lane, out := range r.Out {
 		old, _ := r.from.lane(r.held, lane)
-		if event, words := r.from.lane(r.incoming, lane); r.smooth(lane) && !(old.Valid && event.Valid && len(words) > out.Len()) {
+		if event, words := r.from.lane(r.incoming, lane); r.smooth(lane) && (!old.Valid || !event.Valid || len(words) <= out.Len()) {
 			return false
 		}
 	}

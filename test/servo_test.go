@@ -240,7 +240,7 @@ func TestAnUnpluggedEdgeTimerTurnsTheVelocityInvalidAndStopsItsUsers(t *testing.
 		move := startJointMove(r, 1.5, -1, 1.6)
 		r.Pass(600 * time.Millisecond)
 		atMost(r, "the error of the velocity", math.Abs(sampleOf(r, "arm.measured.velocity").Floats[0]-math.Pi/2), 0.02)
-		r.Simulation.Bus.Break(sim.Port{Slave: 3})
+		r.Must(r.Simulation.Bus.Break(sim.Port{Slave: 3}))
 		mustRefuse(t, move.Wait(), "slave 3")
 		if sampleOf(r, "arm.measured.velocity").Valid {
 			t.Error("the velocity is still valid")

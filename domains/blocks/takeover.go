@@ -33,7 +33,7 @@ func (b *latch) On(domains.Tick) error {
 }
 
 func (b *latch) Cycle(domains.Tick) error {
-	if !b.valid || b.Hold.Connected() && !(b.Hold.Valid() && b.Hold.Get()) {
+	if !b.valid || b.Hold.Connected() && (!b.Hold.Valid() || !b.Hold.Get()) {
 		copy(b.kept, b.In.Values())
 		b.valid = b.In.Valid()
 	}
@@ -60,7 +60,7 @@ func (b *fade) On(domains.Tick) error {
 
 func (b *fade) Cycle(t domains.Tick) error {
 	switch {
-	case b.Run.Connected() && !(b.Run.Valid() && b.Run.Get()):
+	case b.Run.Connected() && (!b.Run.Valid() || !b.Run.Get()):
 		b.from, b.to = 0, 0
 	case b.from == b.to:
 		b.to, b.progress = b.Level, 0

@@ -72,7 +72,7 @@ func (r *Reading) event(m message, now time.Duration) domains.Event {
 	lasts := 2 * in.channel.Period
 	if overdue := now - in.local(m.time()) - lasts; overdue > r.Tolerance {
 		e.Quality = min(e.Quality, max(0, 2-domains.Quality(overdue)/domains.Quality(r.Tolerance)))
-		e.Valid = e.Valid && !(r.Expires && overdue >= 2*r.Tolerance)
+		e.Valid = e.Valid && (!r.Expires || overdue < 2*r.Tolerance)
 	}
 	if in.jumped {
 		// Interpolated signals step now. Looking like a missed sample has the goal keeper smooth that.

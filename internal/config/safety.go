@@ -147,7 +147,7 @@ func (c *Config) checkSafety(problems *tomlfile.Problems) {
 			problems.Add(m.Place, "monitor %q does not say which unit it stops; add unit", m.Name)
 		}
 		c.checkUnit(problems, m.Place, m.Unit)
-		m.Bounds.check(problems, m.Place)
+		m.check(problems, m.Place)
 	}
 	for _, u := range c.Units {
 		for i, other := range u.StopWith {
@@ -189,7 +189,7 @@ func (j *Joint) checkMonitors(problems *tomlfile.Problems) {
 			continue
 		}
 		checkSource(problems, g.Place, "type")
-		if g.Bounds.check(problems, g.Place); !g.Has("min") && !g.Has("max") {
+		if g.check(problems, g.Place); !g.Has("min") && !g.Has("max") {
 			problems.Add(g.Place, "this monitor has no limit; add min or max")
 		}
 	}

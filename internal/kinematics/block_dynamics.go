@@ -63,7 +63,7 @@ func (b *loaded) compute(rates ...input) error {
 	clear(torque)
 	if !w.set(b.Position.Values(), rates...) || w.dynamics.Inverse(w.State, nil, w.tau) != nil {
 		b.Torque.Invalidate()
-		return nil
+		return nil //nolint:nilerr // a bad input spoils this tick's output, not the block
 	}
 	w.Gather(w.tau, torque)
 	return nil

@@ -213,7 +213,7 @@ func (s *Server) ComputeFk(_ context.Context, request *sinewv1.ComputeFkRequest)
 	}
 	q, err := v.Posture(robot)
 	if err != nil {
-		return &sinewv1.ComputeFkResponse{Cause: err.Error()}, nil
+		return &sinewv1.ComputeFkResponse{Cause: err.Error()}, nil //nolint:nilerr // no posture is an answer, with its cause
 	}
 	if response.Ok = response.Cause == ""; response.Ok || policy != mechanism.Refuse {
 		response.Pose = v.poseAt(q, load)

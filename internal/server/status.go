@@ -51,7 +51,7 @@ func (s *Server) addDomainStatus(status *sinewv1.GetStatusResponse) {
 			Lateness: distribution(stats.Lateness), Execution: distribution(stats.Execution),
 			UnplannedSwitches: uint64(stats.UnplannedSwitches),
 		})
-		if load.Kind == domains.Hard && !(stats.RealTime && stats.MemoryLocked) {
+		if load.Kind == domains.Hard && (!stats.RealTime || !stats.MemoryLocked) {
 			status.Realtime = false
 		}
 		// A simulated bus's cycle includes the simulator's work, which says nothing about the real one.

@@ -31,7 +31,7 @@ func (s *Server) openWatchdog(*cyclic.Memory) error {
 	isDevice := err == nil && info.Mode()&fs.ModeDevice != 0
 	if s.options.Paced && (isDevice || err != nil) {
 		s.log.Info("the watchdog " + path + " is not used in a simulation")
-		return nil
+		return nil //nolint:nilerr // a simulation may run where the device does not exist
 	}
 	if err == nil && !isDevice {
 		s.log.Warn("the watchdog " + path + " is no device, and will restart nothing")

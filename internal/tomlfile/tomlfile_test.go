@@ -80,7 +80,7 @@ mode = "psuh"
 defaults = { raduis = 1 }
 wheel = [
   { name = "a", camber = "5mm" },
-  { nmae = "b", id = 70000 },
+  { nme = "b", id = 70000 },
   { radius = -1 },
 ]`)
 	want := `f.toml:1: period: 5 has no unit; write a duration such as "5ms" or "5s"
@@ -88,7 +88,7 @@ f.toml:2: mode: "psuh" is not allowed; did you mean "push"?
 f.toml:3: unknown key "raduis" in wheel; did you mean "radius"?
 f.toml:5: camber: the value is in m, but rad is needed; write a bare number or use deg, mrad, rad, rev
 f.toml:6: id: 70000 does not fit uint16; check the value
-f.toml:6: unknown key "nmae" in wheel; did you mean "name"?
+f.toml:6: unknown key "nme" in wheel; did you mean "name"?
 f.toml:7: radius: -1 is too small; it must be above 0
 f.toml:7: wheel lacks "name"; add it: what it is called.`
 	if err == nil || err.Error() != want {
