@@ -79,7 +79,7 @@ func (p *plan) checkTransition(n *node, from, to DomainSpec) {
 		t.Tolerance = cmp.Or(t.Tolerance, from.Period)
 	}
 	n.params = []any{
-		string(t.Kind), t.Tolerance, t.Extrapolate, cmp.Or(t.Cutoff, 0.4*nyquist),
+		string(t.Kind), t.Tolerance, t.Extrapolate, t.Snap, cmp.Or(t.Cutoff, 0.4*nyquist),
 		to.Period, to.Phase, from.Kind == Aperiodic, to.Kind == Aperiodic, nil,
 	}
 }

@@ -176,7 +176,9 @@ func (r *receiver) rejoin(due, now time.Duration) bool {
 			r.errors[k] = spline.Cubic(p-dueP, v-dueV, 0, 0, (until - now).Seconds())
 		}
 	}
-	r.rejoinFrom, r.rejoinUntil = now, until
+	if !r.from.Snap {
+		r.rejoinFrom, r.rejoinUntil = now, until
+	}
 	return true
 }
 

@@ -174,6 +174,9 @@ type TransitionSpec struct {
 	// Extrapolate makes Linear and Cubic keep their velocity while a sample is
 	// overdue, within Tolerance. By default they keep their position.
 	Extrapolate bool
+	// Snap makes a Cubic that has extrapolated step back onto its samples, rather than
+	// return slowly. It is for a reader that finds its own way back, within its own limits.
+	Snap bool
 	// Cutoff is that of Decimate's filter in Hz; the default is a fifth of To's rate.
 	Cutoff float64
 	Fixed  bool

@@ -57,6 +57,7 @@ type sender struct {
 	Kind          string        `param:"kind"`
 	Tolerance     time.Duration `param:"tolerance"`
 	Extrapolate   bool          `param:"extrapolate"`
+	Snap          bool          `param:"snap"`
 	Cutoff        float64       `param:"cutoff"`
 	ToPeriod      time.Duration `param:"to_period"`
 	ToPhase       time.Duration `param:"to_phase"`

@@ -46,6 +46,7 @@ type goalKeeper struct {
 	lastDt                       float64
 	unsettledUntil               time.Duration
 	apart                        bool // from the goals
+	missed                       bool // a goal, at the last tick
 }
 
 func (k *goalKeeper) Init(s *domains.Setup) error {
@@ -75,6 +76,10 @@ func (k *goalKeeper) Cycle(t domains.Tick) error {
 	for i, goal := range k.Goal.Values() {
 		p[i], v[i], a[i] = goal, k.GoalVelocity.Values()[i], k.GoalAcceleration.Values()[i]
 		next := (goal - k.position[i]) / dt
+		if k.missed {
+			// The interpolator steps back onto the goals, and that step is no velocity of theirs.
+			k.lastGoal[i] = goal - v[i]*dt
+		}
 		if steer {
 			if steered := k.steer(i, next, dt, missing, stopTime); steered != next {
 				next, k.apart = steered, true
@@ -85,7 +90,7 @@ func (k *goalKeeper) Cycle(t domains.Tick) error {
 		}
 		k.position[i], k.velocity[i], k.lastGoal[i] = p[i], next, goal
 	}
-	k.lastTick, k.lastDt = t.Number, dt
+	k.lastTick, k.lastDt, k.missed = t.Number, dt, missing
 	return nil
 }
 

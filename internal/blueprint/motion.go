@@ -43,6 +43,8 @@ func (b *Blueprint) addMotion(r *Robot) {
 		Name: r.Signal("interpolator"), Kind: domains.Cubic, From: trajectory, To: b.BusDomain(), Pos: at,
 		// Late goals are judged by the robot's timing block, which must be the first to act.
 		Extrapolate: true, Tolerance: time.Duration(r.MaxMissedGoals()+1) * r.Period,
+		// The way back to the goals is the goal keeper's, which knows the joints' limits.
+		Snap: true,
 		Signals: []domains.Crossing{{
 			From: r.Signal("goal.position"), FromVelocity: r.Signal("goal.velocity"),
 			To: r.Signal("interpolated.position"), ToVelocity: r.Signal("interpolated.velocity"), ToAcceleration: r.Signal("interpolated.acceleration"),
