@@ -71,6 +71,7 @@ func TestCampaign(t *testing.T) {
 	for seed := first + shard; seed < first+runs && failures < setting(t, "FAILURES", enoughFailures); seed += shards {
 		if !t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { run(t, seed, results) }) {
 			failures++
+			fmt.Println("seed", seed, "failed") // now, because a long run gives the details only at its end
 		}
 	}
 	results.print()
@@ -97,6 +98,9 @@ type row struct {
 	borne, stops int
 	slowest      float64 // detection, in bus ticks
 	nearest      float64 // detection, as a share of its bound
+	// From the detection: bus ticks until a drive has its stop, and the time until a ramp is at rest.
+	told   float64
+	ramped time.Duration
 }
 
 func newTally() *tally { return &tally{rows: map[string]*row{}} }
@@ -124,11 +128,27 @@ func (t *tally) stop(fault string, took, bound, period time.Duration) {
 	r.slowest, r.nearest = max(r.slowest, float64(took)/float64(period)), max(r.nearest, float64(took)/float64(bound))
 }
 
+// react notes how the frames of one drive answered a detection.
+func (t *tally) react(fault string, w *watch, detected, period time.Duration, ramp bool) {
+	r := t.row(fault)
+	for _, f := range w.frames {
+		// A frame leaves one tick after it was computed.
+		switch after := f.computed + period - detected; {
+		case f.computed < detected:
+		case !f.run && !ramp:
+			r.told = max(r.told, float64(after)/float64(period))
+			return
+		case f.run && f.interval > 0 && math.Abs(f.speed) > w.blur(f):
+			r.ramped = max(r.ramped, after)
+		}
+	}
+}
+
 func (t *tally) print() {
-	fmt.Printf("%-28s %9s %10s %15s %12s\n", "fault", "tolerated", "unit stops", "slowest (ticks)", "of its bound")
+	fmt.Printf("%-28s %9s %10s %15s %12s %12s %9s\n", "fault", "tolerated", "unit stops", "slowest (ticks)", "of its bound", "told (ticks)", "ramp (ms)")
 	for _, name := range slices.Sorted(maps.Keys(t.rows)) {
 		r := t.rows[name]
-		fmt.Printf("%-28s %9d %10d %15.0f %11.0f%%\n", name, r.borne, r.stops, r.slowest, 100*r.nearest)
+		fmt.Printf("%-28s %9d %10d %15.0f %11.0f%% %12.0f %9d\n", name, r.borne, r.stops, r.slowest, 100*r.nearest, r.told, r.ramped.Milliseconds())
 	}
 	fmt.Printf("wire hash %016x\n", t.wire)
 }

@@ -222,7 +222,9 @@ func (s *scenario) suffer(f fault, b blow, onset time.Duration) {
 	s.recover(b.hit)
 	for i, r := range b.hit {
 		s.each(r, func(w *watch) {
-			s.judge(w, w.checkStop(detected[i], r.reaction == "ramp" || r.reaction == "hold", s.longestStop()))
+			ramp := r.reaction == "ramp" || r.reaction == "hold"
+			s.judge(w, w.checkStop(detected[i], ramp, s.longestStop()))
+			s.tally.react(f.name, w, detected[i], s.servo, ramp)
 		})
 		s.tally.stop(f.name, max(0, detected[i]-onset), b.within, s.servo)
 	}
