@@ -111,9 +111,12 @@ var literal = strings.NewReplacer(`[`, `\[`, `]`, `\]`, `\`, `\\`)
 
 // Match reports whether a name fits a pattern, in which * stands for any text and ? for one character.
 func Match(pattern, name string) bool {
-	matched, _ := path.Match(literal.Replace(pattern), name) // nothing is left that could be malformed
+	matched, _ := path.Match(hideSlashes(literal.Replace(pattern)), hideSlashes(name)) // nothing is left that could be malformed
 	return matched
 }
+
+// hideSlashes lets a wildcard match them, which in a path it does not.
+func hideSlashes(text string) string { return strings.ReplaceAll(text, "/", "\x00") }
 
 // Column is one number in the frames of a recording.
 type Column struct {
