@@ -166,7 +166,9 @@ type RecordingHeader struct {
 	Replay    bool              `protobuf:"varint,6,opt,name=replay,proto3" json:"replay,omitempty"`
 	Domains   []*RecordedDomain `protobuf:"bytes,7,rep,name=domains,proto3" json:"domains,omitempty"`
 	// In a flight recording, why it was saved.
-	Cause         string `protobuf:"bytes,8,opt,name=cause,proto3" json:"cause,omitempty"`
+	Cause string `protobuf:"bytes,8,opt,name=cause,proto3" json:"cause,omitempty"`
+	// Which of the config's hosts made the recording, if it has several.
+	Host          string `protobuf:"bytes,9,opt,name=host,proto3" json:"host,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -253,6 +255,13 @@ func (x *RecordingHeader) GetDomains() []*RecordedDomain {
 func (x *RecordingHeader) GetCause() string {
 	if x != nil {
 		return x.Cause
+	}
+	return ""
+}
+
+func (x *RecordingHeader) GetHost() string {
+	if x != nil {
+		return x.Host
 	}
 	return ""
 }
@@ -814,7 +823,7 @@ const file_sinew_v1_recording_proto_rawDesc = "" +
 	"\x0eRecordResponse\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.sinew.v1.RecordingHeaderR\x06header\x122\n" +
 	"\aentries\x18\x02 \x03(\v2\x18.sinew.v1.RecordingEntryR\aentries\x12\x15\n" +
-	"\x06now_ns\x18\x03 \x01(\x03R\x05nowNs\"\x81\x02\n" +
+	"\x06now_ns\x18\x03 \x01(\x03R\x05nowNs\"\x95\x02\n" +
 	"\x0fRecordingHeader\x12\x1f\n" +
 	"\vconfig_path\x18\x01 \x01(\tR\n" +
 	"configPath\x12\x16\n" +
@@ -824,7 +833,8 @@ const file_sinew_v1_recording_proto_rawDesc = "" +
 	"\tsimulated\x18\x05 \x01(\bR\tsimulated\x12\x16\n" +
 	"\x06replay\x18\x06 \x01(\bR\x06replay\x122\n" +
 	"\adomains\x18\a \x03(\v2\x18.sinew.v1.RecordedDomainR\adomains\x12\x14\n" +
-	"\x05cause\x18\b \x01(\tR\x05cause\"\x90\x01\n" +
+	"\x05cause\x18\b \x01(\tR\x05cause\x12\x12\n" +
+	"\x04host\x18\t \x01(\tR\x04host\"\x90\x01\n" +
 	"\x0eRecordedDomain\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
 	"\tperiod_ns\x18\x02 \x01(\x03R\bperiodNs\x12\x19\n" +

@@ -63,17 +63,18 @@ func showRecording(out io.Writer, asJSON bool, path string, r *recording.Reader,
 			Whole     bool   `json:"whole"`
 			WallTime  string `json:"wall_time"`
 			Config    string `json:"config"`
+			Host      string `json:"host"`
 			Divisor   uint32 `json:"divisor"`
 			Simulated bool   `json:"simulated"`
 			Replay    bool   `json:"replay"`
 			Cause     string `json:"cause"`
-		}{recordingReport{path, s}, r.Version, r.Damage == nil, began, h.ConfigPath, h.Divisor, h.Simulated, h.Replay, h.Cause})
+		}{recordingReport{path, s}, r.Version, r.Damage == nil, began, h.ConfigPath, h.Host, h.Divisor, h.Simulated, h.Replay, h.Cause})
 	}
 	t, either := newTable(out), func(is bool, yes, no string) string { return map[bool]string{true: yes, false: no}[is] }
 	t.row("file", fmt.Sprintf("%s, format %d, %s", path, r.Version, either(r.Damage == nil, "whole", "not whole")))
 	t.row("has", s.String()+either(h.Replay, ", and a trace for replay", ""))
 	t.row("from", fmt.Sprintf("%s, %.3f s after the daemon's start", began, s.Start))
-	t.row("config", h.ConfigPath+either(h.Simulated, ", simulated", ""))
+	t.row("config", h.ConfigPath+either(h.Host == "", "", ", host "+h.Host)+either(h.Simulated, ", simulated", ""))
 	if h.Cause != "" {
 		t.row("cause", h.Cause)
 	}

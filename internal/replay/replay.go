@@ -31,6 +31,9 @@ func Run(ctx context.Context, path, configPath string, tolerance float64) (resul
 		if err != nil {
 			return err
 		}
+		if b, err = b.Share(r.Header.Host); err != nil {
+			return fmt.Errorf("the config must have the host that made the recording: %w", err)
+		}
 		replay, err := domains.NewReplay(b.Net)
 		if err != nil {
 			return err

@@ -61,10 +61,13 @@ func expand(patterns []string, signals []domains.SignalInfo) (names []string, er
 	return names, nil
 }
 
-// jointSignals names the given signals of every joint.
+// jointSignals names the given signals of every joint on this host.
 func (s *Server) jointSignals(quantities ...string) (names []string) {
 	for _, robot := range s.blueprint.Robots {
 		for _, joint := range robot.Joints {
+			if joint.Remote() {
+				continue
+			}
 			for _, quantity := range quantities {
 				names = append(names, joint.Signal(quantity))
 			}
@@ -117,6 +120,7 @@ func (c *collector) describe(names []string, signals []domains.SignalInfo) error
 	path, _ := filepath.Abs(cfg.File) // without a working directory, a replay needs --config
 	c.header = &recording.Header{
 		ConfigPath: strings.ToValidUTF8(path, "?"), Config: cfg.Text, OriginNs: time.Now().Add(-c.now()).UnixNano(), Simulated: c.options.Paced,
+		Host: c.blueprint.ShareName(),
 	}
 	for i, d := range c.blueprint.Net.Domains {
 		c.domains[d.Name] = i

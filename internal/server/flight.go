@@ -161,7 +161,12 @@ func (s *Server) saveFlight(unit string, at time.Duration, cause string) *flight
 	}
 	save := &flightSave{unit: unit, at: at, named: make(chan struct{}), done: make(chan struct{})}
 	f.saves = append(slices.DeleteFunc(f.saves, func(old *flightSave) bool { return old.unit == unit && isClosed(old.done) }), save)
-	path := f.store.Path(unit, time.Now().Add(at-s.now()))
+	name := unit
+	if host := s.blueprint.ShareName(); host != "" {
+		// A unit fails on all its hosts at once, and their files may meet in one folder.
+		name = host + "_" + unit
+	}
+	path := f.store.Path(name, time.Now().Add(at-s.now()))
 	go func() {
 		defer close(save.done)
 		if s.writeFlight(path, at, cause) {
