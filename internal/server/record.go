@@ -18,6 +18,7 @@ const (
 	maxUnsentResponses = int(10 * time.Second / collectInterval)
 
 	maxRecordPatterns = 4096
+	maxRecordDivisor  = 1_000_000
 )
 
 // Record implements the API.
@@ -30,6 +31,9 @@ func (s *Server) Record(ctx context.Context, request *sinewv1.RecordRequest, str
 	}
 	if n := len(request.Signals) + len(request.ExtraSignals); n > maxRecordPatterns {
 		return invalid("%d signals are named, and the limit is %d; use patterns", n, maxRecordPatterns)
+	}
+	if request.Divisor > maxRecordDivisor {
+		return invalid("the divisor is %d, and the limit is %d; choose a smaller one", request.Divisor, maxRecordDivisor)
 	}
 	c, err := s.newCollector(ctx, slices.Concat(patterns, request.ExtraSignals), int(max(request.Divisor, 1)), request.Replay)
 	if err != nil {
