@@ -1,8 +1,9 @@
 # build, test and demo need only Go. lint and generate install pinned tools into .tools; lint also needs mypy and flake8.
 
 GO ?= go
-# The programs are static. Using the same setting throughout also lets every target share one build.
+# The programs are static and name no build folder. Using the same settings throughout also lets every target share one build.
 export CGO_ENABLED = 0
+export GOFLAGS += -trimpath
 # The system's Python sees Debian's mypy and flake8.
 PYTHON ?= /usr/bin/python3
 PYTHON_FILES = $(shell git ls-files '*.py')
