@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/esi"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 	"github.com/sinew-rt/sinew/ethercat/sim"
@@ -169,8 +170,8 @@ func TestADraftLeavesOutWhatCannotStartAndSaysWhy(t *testing.T) {
 func TestADraftDoesNotTrustAResolutionThatTheDriveMayScale(t *testing.T) {
 	geared := sim.Drive(sim.DriveConfig{})
 	geared.Objects = append(geared.Objects,
-		sim.Entry{Index: 0x6091, Subindex: 1, Type: sii.Uint32, Value: 100}, sim.Entry{Index: 0x6091, Subindex: 2, Type: sii.Uint32, Value: 1},
-		sim.Entry{Index: 0x60A9, Type: sii.Uint32, Value: 0xFDB44700})
+		sim.Entry{Index: 0x6091, Subindex: 1, Type: coe.Uint32, Value: 100}, sim.Entry{Index: 0x6091, Subindex: 2, Type: coe.Uint32, Value: 1},
+		sim.Entry{Index: 0x60A9, Type: coe.Uint32, Value: 0xFDB44700})
 	mustContain(t, draftFor(t, geared).Config, "# counts_per_revolution =", "gear 0x6091: 100", `velocity_unit = "0.001rpm"`)
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/ethercat/capture"
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 	"github.com/sinew-rt/sinew/ethercat/sim"
 	"github.com/sinew-rt/sinew/internal/bustool"
@@ -215,7 +216,7 @@ func TestASlowCaptureDropsFramesAndCountsThemAll(t *testing.T) {
 
 func TestMistakesOnAFreeBusAreNamed(t *testing.T) {
 	ctx := context.Background()
-	mute := sim.Generic("Mute", sim.Entry{Index: 0x2000, Type: sii.Int16, Access: sim.ReadWrite}, sim.Entry{Index: 0x7010, Subindex: 1, Type: sii.Uint16, Access: sim.Output})
+	mute := sim.Generic("Mute", sim.Entry{Index: 0x2000, Type: coe.Int16, Access: sim.ReadWrite}, sim.Entry{Index: 0x7010, Subindex: 1, Type: coe.Uint16, Access: sim.Output})
 	mute.CoE = sii.SDO
 	onFreeBus(t, []sim.Device{sim.Drive(sim.DriveConfig{}), sim.DigitalInputs(2), mute}, func(t *testing.T, tool *bustool.Tool, bus *sim.Bus) {
 		write := func(request *sinewv1.WriteSdoRequest) error {

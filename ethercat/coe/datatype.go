@@ -14,7 +14,7 @@ import (
 	"unicode/utf8"
 )
 
-// DataType is the type of an entry, by its number in the object dictionary.
+// DataType is the type of an entry, by its number in the object dictionary. Zero means that it is not known.
 type DataType uint16
 
 // The common data types. [ParseDataType] knows the others.
@@ -70,12 +70,13 @@ var dataTypes = map[DataType]typeInfo{
 	0x19:    {classUnsigned, 48, "uint48 unsigned48"},
 	0x1A:    {classUnsigned, 56, "uint56 unsigned56"},
 	Uint64:  {classUnsigned, 64, "uint64 u64 ulint unsigned64"},
-	Float32: {classFloat, 32, "float32 f32 real real32"},
-	Float64: {classFloat, 64, "float64 f64 lreal real64"},
+	Float32: {classFloat, 32, "float32 f32 real real32 float"},
+	Float64: {classFloat, 64, "float64 f64 lreal real64 double"},
 	String:  {classString, 0, "string visible_string"},
 	Bytes:   {classBytes, 0, "bytes octet_string"},
 	0x0B:    {classUTF16, 0, "utf16 unicode_string"},
 	0x0F:    {classBytes, 0, "domain"},
+	0x1D:    {classBytes, 0, "guid"},
 	0x1E:    {classUnsigned, 8, "byte"},
 	0x1F:    {classUnsigned, 16, "word"},
 	0x20:    {classUnsigned, 32, "dword"},
@@ -92,18 +93,30 @@ var dataTypes = map[DataType]typeInfo{
 	0x37:    {classUnsigned, 8, "bit8"},
 }
 
+var dataTypesByName = func() map[string]DataType {
+	types := map[string]DataType{}
+	for t, info := range dataTypes {
+		for name := range strings.FieldsSeq(info.names) {
+			types[name] = t
+		}
+	}
+	return types
+}()
+
 // ParseDataType finds a type by name, in any case: ours (uint16), IEC 61131's (UINT) or CANopen's
 // (UNSIGNED16). As in ESI files, int and uint have 16 bits.
 func ParseDataType(name string) (DataType, error) {
-	for t, info := range dataTypes {
-		if slices.Contains(strings.Fields(info.names), strings.ToLower(name)) {
-			return t, nil
-		}
+	if t, ok := dataTypesByName[strings.ToLower(name)]; ok {
+		return t, nil
 	}
 	return 0, fmt.Errorf("unknown data type %q; use bool, int8 to int64, uint8 to uint64, float32, float64, string or bytes", name)
 }
 
+// String is a name such as "uint16", and empty for zero.
 func (t DataType) String() string {
+	if t == 0 {
+		return ""
+	}
 	if info, ok := dataTypes[t]; ok {
 		return strings.Fields(info.names)[0]
 	}

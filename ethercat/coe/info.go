@@ -65,6 +65,11 @@ const (
 	WriteOp
 	MapOutput
 	MapInput
+	Backup  // part of a backup of the device
+	Setting // to be written at start-up
+
+	Read  = ReadPreOp | ReadSafeOp | ReadOp
+	Write = WritePreOp | WriteSafeOp | WriteOp
 )
 
 // String gives the rights in PRE-OP, SAFE-OP and OP, such as "rw r- r-".

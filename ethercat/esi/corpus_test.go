@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/esi"
 	"github.com/sinew-rt/sinew/ethercat/internal/corpus"
 	"github.com/sinew-rt/sinew/ethercat/sii"
@@ -49,7 +50,7 @@ func reading(s *esi.Slave) []string {
 	line("timeouts", s.Timeouts.PreOp.Milliseconds(), s.Timeouts.SafeOpOp.Milliseconds(), s.Timeouts.MailboxResponse.Milliseconds())
 	for _, o := range s.Objects {
 		for _, e := range o.Entries {
-			line("object", o.Index, e.Subindex, e.Bits, e.Access&esi.Write != 0, e.Access&esi.RxMappable != 0, e.Access&esi.TxMappable != 0,
+			line("object", o.Index, e.Subindex, e.Bits, e.Access&coe.Write != 0, e.Access&coe.MapOutput != 0, e.Access&coe.MapInput != 0,
 				fmt.Sprintf("=%x", bytes.TrimRight(e.Default, "\x00")))
 		}
 	}

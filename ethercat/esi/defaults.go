@@ -6,34 +6,17 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/sinew-rt/sinew/ethercat/sii"
+	"github.com/sinew-rt/sinew/ethercat/coe"
 )
 
-// baseTypes has the names of the standard, and the CANopen names that some vendors use.
-var baseTypes = func() map[string]sii.DataType {
-	types := map[string]sii.DataType{
-		"BIT": sii.Bool, "BOOLEAN": sii.Bool, "REAL32": sii.Float32, "FLOAT": sii.Float32, "REAL64": sii.Float64, "DOUBLE": sii.Float64,
-		"VISIBLE_STRING": sii.VisibleString,
-	}
-	for bits, pair := range map[string][2]sii.DataType{
-		"8": {sii.Int8, sii.Uint8}, "16": {sii.Int16, sii.Uint16}, "32": {sii.Int32, sii.Uint32}, "64": {sii.Int64, sii.Uint64},
-	} {
-		types["INT"+bits], types["INTEGER"+bits] = pair[0], pair[0]
-		types["UINT"+bits], types["UNSIGNED"+bits] = pair[1], pair[1]
-	}
-	for code := range sii.DataType(0x40) {
-		types[code.String()] = code
-	}
-	return types
-}()
-
 // baseType is zero for a name that is not a base type.
-func baseType(name string) sii.DataType {
+func baseType(name string) coe.DataType {
 	name, _, _ = strings.Cut(strings.ToUpper(name), "(") // STRING(16)
 	if strings.HasPrefix(name, "ARRAY") {
-		return sii.OctetString
+		return coe.Bytes
 	}
-	return baseTypes[strings.TrimSpace(name)]
+	t, _ := coe.ParseDataType(strings.TrimSpace(name))
+	return t
 }
 
 // values reads the default and the limits of an entry.
@@ -45,7 +28,7 @@ func (r *objectReader) values(e *ObjectEntry, info *node) {
 // (DefaultString).
 func (r *objectReader) value(e *ObjectEntry, info *node, prefix string) []byte {
 	size := (e.Bits + 7) / 8
-	isNumber := size <= 8 && e.Type != sii.VisibleString && e.Type != sii.OctetString
+	isNumber := size <= 8 && e.Type != coe.String && e.Type != coe.Bytes
 	var n *node
 	var data []byte
 	ok := true
@@ -57,7 +40,7 @@ func (r *objectReader) value(e *ObjectEntry, info *node, prefix string) []byte {
 		data = []byte(n.text)
 	} else if n = info.child(prefix + "Value"); n.value() == "" {
 		return nil
-	} else if e.Type == sii.VisibleString && !isHex(n.text) {
+	} else if e.Type == coe.String && !isHex(n.text) {
 		data = []byte(n.text)
 	} else {
 		data, ok = encodeNumber(n.text, e.Type)
@@ -75,12 +58,12 @@ func (r *objectReader) value(e *ObjectEntry, info *node, prefix string) []byte {
 }
 
 // encodeNumber gives eight bytes. A hexadecimal value of a floating-point type is its bit pattern.
-func encodeNumber(text string, t sii.DataType) ([]byte, bool) {
+func encodeNumber(text string, t coe.DataType) ([]byte, bool) {
 	value, ok := parseNumber(text)
-	if (t == sii.Float32 || t == sii.Float64) && !isHex(text) {
+	if (t == coe.Float32 || t == coe.Float64) && !isHex(text) {
 		f, err := strconv.ParseFloat(text, 64)
 		value, ok = int64(math.Float64bits(f)), err == nil
-		if t == sii.Float32 {
+		if t == coe.Float32 {
 			value = int64(math.Float32bits(float32(f)))
 		}
 	} else if strings.EqualFold(text, "true") {

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sinew-rt/sinew/ethercat/sii"
+	"github.com/sinew-rt/sinew/ethercat/coe"
 )
 
 // dictionary is a parsed <Dictionary>.
@@ -72,7 +72,7 @@ func (r *resolver) addObjects(profile *node, p part) {
 			r.note(fmt.Sprintf("%v; object %.20s is left out", o.err, n.child("Index").value()))
 			continue
 		}
-		if earlier := r.objects[object.Index]; earlier != nil && earlier.Kind != Variable && object.Kind != Variable {
+		if earlier := r.objects[object.Index]; earlier != nil && earlier.Kind != coe.Variable && object.Kind != coe.Variable {
 			object.Entries = append(object.Entries, earlier.Entries...)
 		}
 		slices.SortStableFunc(object.Entries, func(a, b ObjectEntry) int { return cmp.Compare(a.Subindex, b.Subindex) })
@@ -107,7 +107,7 @@ func (r *objectReader) object(n *node, p part) Object {
 	if index := r.uint16(indexNode); index >= 0x1400 && index < 0x1C00 { // PDO parameters and mappings
 		by = p.pdoShift
 	}
-	o := Object{Index: r.index(indexNode, by), Name: n.label("Name"), Kind: Variable}
+	o := Object{Index: r.index(indexNode, by), Name: n.label("Name"), Kind: coe.Variable}
 	typeName, flags := n.child("Type").value(), n.child("Flags")
 	items := r.lookup(typeName).all("SubItem")
 	if len(items) == 0 {
@@ -117,7 +117,7 @@ func (r *objectReader) object(n *node, p part) Object {
 		return o
 	}
 	r.entries += len(items)
-	o.Kind = Record
+	o.Kind = coe.Record
 	for _, item := range items {
 		typeName := item.child("Type").value()
 		e := ObjectEntry{
@@ -127,7 +127,7 @@ func (r *objectReader) object(n *node, p part) Object {
 		if item.child("SubIdx").value() != "" {
 			o.Entries = append(o.Entries, e)
 		} else if array := r.lookup(typeName); array.child("ArrayInfo") != nil {
-			o.Kind, o.Entries = Array, append(o.Entries, r.elements(array, e)...)
+			o.Kind, o.Entries = coe.Array, append(o.Entries, r.elements(array, e)...)
 		} // anything else without a subindex is padding
 		if len(o.Entries) > 2*math.MaxUint8 {
 			r.fail(item, "the type has more entries than there are subindexes")
@@ -177,7 +177,7 @@ func (r *objectReader) subItemValues(o *Object, items []*node) {
 			if at = next; at == len(o.Entries) || given[at] {
 				continue
 			}
-			if o.Kind == Array && name != "" {
+			if o.Kind == coe.Array && name != "" {
 				o.Entries[at].Name = name
 			}
 		}
@@ -187,34 +187,34 @@ func (r *objectReader) subItemValues(o *Object, items []*node) {
 }
 
 // access reads flags, and takes what they leave out from those of the object.
-func (r *objectReader) access(flags, inherited *node) Access {
+func (r *objectReader) access(flags, inherited *node) coe.Access {
 	get := func(name string) *node { return cmp.Or(flags.child(name), inherited.child(name)) }
 	rights, mapping := get("Access"), strings.ToLower(get("PdoMapping").value())
 	text := strings.ToLower(rights.value())
 	return bitIf(text != "wo", states(rights.attr("ReadRestrictions"))) |
 		bitIf(strings.Contains(text, "w"), states(rights.attr("WriteRestrictions"))<<3) |
-		bitIf(strings.Contains(mapping, "r"), RxMappable) | bitIf(strings.Contains(mapping, "t"), TxMappable) |
-		bitIf(r.flag(get("Backup")), Backup) | bitIf(r.flag(get("Setting")), Setting)
+		bitIf(strings.Contains(mapping, "r"), coe.MapOutput) | bitIf(strings.Contains(mapping, "t"), coe.MapInput) |
+		bitIf(r.flag(get("Backup")), coe.Backup) | bitIf(r.flag(get("Setting")), coe.Setting)
 }
 
 // states reads a restriction such as "PreOP_SafeOP" as read rights.
-func states(restriction *node) Access {
-	var allowed Access
+func states(restriction *node) coe.Access {
+	var allowed coe.Access
 	for state := range strings.SplitSeq(strings.ToLower(restriction.value()), "_") {
-		allowed |= bitIf(state == "preop", ReadPreOp) | bitIf(state == "safeop", ReadSafeOp) | bitIf(state == "op", ReadOp)
+		allowed |= bitIf(state == "preop", coe.ReadPreOp) | bitIf(state == "safeop", coe.ReadSafeOp) | bitIf(state == "op", coe.ReadOp)
 	}
-	return cmp.Or(allowed, Read)
+	return cmp.Or(allowed, coe.Read)
 }
 
 // dataType follows enumerations and other aliases to a base type.
-func (r *objectReader) dataType(name string) sii.DataType {
+func (r *objectReader) dataType(name string) coe.DataType {
 	const maxAliases = 8
 	for range maxAliases {
 		if t := baseType(name); t != 0 {
 			return t
 		}
 		if r.lookup(name).child("ArrayInfo") != nil {
-			return sii.OctetString
+			return coe.Bytes
 		}
 		name = r.lookup(name).child("BaseType").value()
 	}

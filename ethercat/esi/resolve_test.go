@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/esi"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
@@ -102,11 +103,11 @@ func TestDriveIsDescribedInFull(t *testing.T) {
 			},
 			RxPDOs: []sii.PDO{
 				{Index: 0x1600, Name: "Command", SyncManager: 2, Mandatory: true, Excludes: []uint16{0x1601},
-					Entries: []sii.Entry{{Index: 0x6060, Bits: 8, Type: sii.Int8, Name: "Mode"}, {Bits: 8}}},
+					Entries: []sii.Entry{{Index: 0x6060, Bits: 8, Type: coe.Int8, Name: "Mode"}, {Bits: 8}}},
 				{Index: 0x1601, Name: "Spare", SyncManager: sii.Unassigned, Fixed: true},
 			},
 			TxPDOs: []sii.PDO{{Index: 0x1A00, Name: "Status", SyncManager: 3, Fixed: true,
-				Entries: []sii.Entry{{Index: 0x2000, Subindex: 18, Bits: 32, Type: sii.Int32, Name: "Offset"}}}},
+				Entries: []sii.Entry{{Index: 0x2000, Subindex: 18, Bits: 32, Type: coe.Int32, Name: "Offset"}}}},
 			DCModes: []sii.DCMode{{Name: "DC", Description: "Synchronous", AssignActivate: 0x700, Sync0Factor: -2,
 				Sync0Shift: -30 * time.Microsecond, Sync1Cycle: 250 * time.Microsecond, Sync1Shift: time.Microsecond}},
 		},
@@ -121,25 +122,25 @@ func TestDriveIsDescribedInFull(t *testing.T) {
 }
 
 func TestDictionaryHasTypesRightsAndDefaults(t *testing.T) {
-	const assign = esi.Read | esi.WritePreOp
+	const assign = coe.Read | coe.WritePreOp
 	s := resolve(t, must(parse(fixture(t)))(t), drive, driveRevision)
 	wantEqual(t, s.Objects, []esi.Object{
-		{Index: 0x1008, Name: "Name", Kind: esi.Variable, Entries: []esi.ObjectEntry{
-			{Name: "Name", Type: sii.VisibleString, Bits: 64, Access: esi.Read, Default: []byte("SD-1")},
+		{Index: 0x1008, Name: "Name", Kind: coe.Variable, Entries: []esi.ObjectEntry{
+			{Name: "Name", Type: coe.String, Bits: 64, Access: coe.Read, Default: []byte("SD-1")},
 		}},
-		{Index: 0x1C12, Name: "Assignment", Kind: esi.Array, Entries: []esi.ObjectEntry{
-			{Name: "SubIndex 000", Type: sii.Uint8, Bits: 8, Access: assign, Default: []byte{1}},
-			{Subindex: 1, Name: "First", Type: sii.Uint16, Bits: 16, BitOffset: 16, Access: assign, Default: []byte{0, 0x16}},
-			{Subindex: 2, Name: "SubIndex 002", Type: sii.Uint16, Bits: 16, BitOffset: 32, Access: assign},
+		{Index: 0x1C12, Name: "Assignment", Kind: coe.Array, Entries: []esi.ObjectEntry{
+			{Name: "SubIndex 000", Type: coe.Uint8, Bits: 8, Access: assign, Default: []byte{1}},
+			{Subindex: 1, Name: "First", Type: coe.Uint16, Bits: 16, BitOffset: 16, Access: assign, Default: []byte{0, 0x16}},
+			{Subindex: 2, Name: "SubIndex 002", Type: coe.Uint16, Bits: 16, BitOffset: 32, Access: assign},
 		}},
-		{Index: 0x2000, Name: "Tuning", Kind: esi.Record, Entries: []esi.ObjectEntry{
-			{Name: "Count", Type: sii.Uint8, Bits: 8, Access: esi.Read, Default: []byte{18}},
-			{Subindex: 1, Name: "Key", Type: sii.Uint16, Bits: 16, BitOffset: 16, Access: esi.Write},
-			{Subindex: 17, Name: "Gain", Type: sii.Float32, Bits: 32, BitOffset: 32, Access: esi.Read | esi.Write | esi.Backup, Default: []byte{0, 0, 0xC0, 0x3F}},
-			{Subindex: 18, Name: "Offset", Type: sii.Int32, Bits: 32, BitOffset: 64, Access: esi.Read | esi.TxMappable, Default: []byte{7, 0, 0, 0}},
+		{Index: 0x2000, Name: "Tuning", Kind: coe.Record, Entries: []esi.ObjectEntry{
+			{Name: "Count", Type: coe.Uint8, Bits: 8, Access: coe.Read, Default: []byte{18}},
+			{Subindex: 1, Name: "Key", Type: coe.Uint16, Bits: 16, BitOffset: 16, Access: coe.Write},
+			{Subindex: 17, Name: "Gain", Type: coe.Float32, Bits: 32, BitOffset: 32, Access: coe.Read | coe.Write | coe.Backup, Default: []byte{0, 0, 0xC0, 0x3F}},
+			{Subindex: 18, Name: "Offset", Type: coe.Int32, Bits: 32, BitOffset: 64, Access: coe.Read | coe.MapInput, Default: []byte{7, 0, 0, 0}},
 		}},
-		{Index: 0x6060, Name: "Mode", Kind: esi.Variable, Entries: []esi.ObjectEntry{
-			{Name: "Mode", Type: sii.Int8, Bits: 8, Access: esi.Read | esi.Write | esi.RxMappable | esi.TxMappable,
+		{Index: 0x6060, Name: "Mode", Kind: coe.Variable, Entries: []esi.ObjectEntry{
+			{Name: "Mode", Type: coe.Int8, Bits: 8, Access: coe.Read | coe.Write | coe.MapOutput | coe.MapInput,
 				Default: []byte{8}, Min: []byte{0xFE}, Max: []byte{10}},
 		}},
 	})

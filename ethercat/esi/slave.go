@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -83,53 +84,23 @@ type PlacedModule struct {
 type Object struct {
 	Index uint16
 	Name  string
-	Kind  ObjectKind
+	Kind  coe.ObjectKind
 	// Entries is sorted by subindex. A variable has one, with subindex 0.
 	Entries []ObjectEntry
 }
-
-// ObjectKind is the CoE object code.
-type ObjectKind uint8
-
-// The kinds of object.
-const (
-	Variable ObjectKind = 7
-	Array    ObjectKind = 8
-	Record   ObjectKind = 9
-)
 
 // ObjectEntry is one value in the dictionary.
 type ObjectEntry struct {
 	Subindex  uint8
 	Name      string
-	Type      sii.DataType
+	Type      coe.DataType
 	Bits      int
 	BitOffset int // in a complete access from subindex 0
-	Access    Access
+	Access    coe.Access
 	// Default, Min and Max are as on the wire, or nil. A number has the entry's size; a string may
 	// be shorter.
 	Default, Min, Max []byte
 }
-
-// Access says what may be done with an entry, in the bits that SDO information uses.
-type Access uint16
-
-// The access rights.
-const (
-	ReadPreOp Access = 1 << iota
-	ReadSafeOp
-	ReadOp
-	WritePreOp
-	WriteSafeOp
-	WriteOp
-	RxMappable
-	TxMappable
-	Backup
-	Setting
-
-	Read  = ReadPreOp | ReadSafeOp | ReadOp
-	Write = WritePreOp | WriteSafeOp | WriteOp
-)
 
 // Object looks up an index in the dictionary, and returns nil if it is not there.
 func (s *Slave) Object(index uint16) *Object {

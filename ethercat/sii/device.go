@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/sinew-rt/sinew/ethercat/coe"
 )
 
 // Device describes a slave. It comes from an EEPROM image or from an ESI file.
@@ -193,7 +195,7 @@ type Entry struct {
 	Index    uint16
 	Subindex uint8
 	Bits     int
-	Type     DataType
+	Type     coe.DataType
 	Name     string
 }
 

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/sinew-rt/sinew/ethercat/coe"
 )
 
 // Parts selects what [Read] fetches beyond the header.
@@ -276,7 +278,7 @@ func (p *parser) pdos(s span) []PDO {
 		}
 		for _, b := range records[1 : 1+count] {
 			pdo.Entries = append(pdo.Entries, Entry{
-				Index: le.Uint16(b), Subindex: b[2], Name: p.text(Labels, b[3]), Type: DataType(b[4]), Bits: int(b[5]),
+				Index: le.Uint16(b), Subindex: b[2], Name: p.text(Labels, b[3]), Type: coe.DataType(b[4]), Bits: int(b[5]),
 			})
 		}
 		pdos, records = append(pdos, pdo), records[1+count:]

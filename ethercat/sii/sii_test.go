@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -53,7 +54,7 @@ func drive() *sii.Device {
 			{Start: 0x1100, Control: 0x64, Type: sii.SMOutputs, Enable: true, OpOnly: true},
 		},
 		RxPDOs: []sii.PDO{{Index: 0x1600, Name: "Control", SyncManager: 1, Fixed: true, Mandatory: true,
-			Entries: []sii.Entry{{Index: 0x6040, Bits: 16, Type: sii.Uint16, Name: "Control"}, {Bits: 4}}}},
+			Entries: []sii.Entry{{Index: 0x6040, Bits: 16, Type: coe.Uint16, Name: "Control"}, {Bits: 4}}}},
 		TxPDOs: []sii.PDO{{Index: 0x1A00, SyncManager: sii.Unassigned}},
 		DCModes: []sii.DCMode{{Name: "DC", AssignActivate: 0x700, Sync0Cycle: time.Millisecond, Sync0Factor: -2,
 			Sync0Shift: -time.Microsecond, Sync1Factor: -1, Sync1Shift: 10}},

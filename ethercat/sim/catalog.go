@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"slices"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -108,7 +109,7 @@ func Junction() Device {
 }
 
 // channels returns n entries, each subindex 1 of an object 0x10 after the last.
-func channels(n int, index uint16, kind sii.DataType, access Access) []Entry {
+func channels(n int, index uint16, kind coe.DataType, access Access) []Entry {
 	entries := make([]Entry, n)
 	for i := range entries {
 		entries[i] = Entry{Index: index + 0x10*uint16(i), Subindex: 1, Name: fmt.Sprint("Channel ", i+1), Type: kind, Access: access}
@@ -127,12 +128,12 @@ func digital(name string, product uint32, output bool, entries []Entry) Device {
 // DigitalInputs returns a terminal without firmware or system time. Its channel
 // i, counting from 0, is the bit 0x6000+0x10·i:01.
 func DigitalInputs(n int) Device {
-	return digital("Simulated digital inputs", productDigitalInputs, false, channels(n, 0x6000, sii.Bool, Input))
+	return digital("Simulated digital inputs", productDigitalInputs, false, channels(n, 0x6000, coe.Bool, Input))
 }
 
 // DigitalOutputs is like DigitalInputs, with channel i at 0x7000+0x10·i:01.
 func DigitalOutputs(n int) Device {
-	return digital("Simulated digital outputs", productDigitalOutputs, true, channels(n, 0x7000, sii.Bool, Output))
+	return digital("Simulated digital outputs", productDigitalOutputs, true, channels(n, 0x7000, coe.Bool, Output))
 }
 
 func named(product uint32, name string, entries []Entry) Device {
@@ -143,12 +144,12 @@ func named(product uint32, name string, entries []Entry) Device {
 
 // AnalogInputs returns a CoE terminal whose channel i is the 16-bit integer 0x6000+0x10·i:01.
 func AnalogInputs(n int) Device {
-	return named(productAnalogInputs, "Simulated analog inputs", channels(n, 0x6000, sii.Int16, Input))
+	return named(productAnalogInputs, "Simulated analog inputs", channels(n, 0x6000, coe.Int16, Input))
 }
 
 // AnalogOutputs is like AnalogInputs, with channel i at 0x7000+0x10·i:01.
 func AnalogOutputs(n int) Device {
-	return named(productAnalogOutputs, "Simulated analog outputs", channels(n, 0x7000, sii.Int16, Output))
+	return named(productAnalogOutputs, "Simulated analog outputs", channels(n, 0x7000, coe.Int16, Output))
 }
 
 // ForceSensor returns a six-axis sensor. The 32-bit integers 0x6000:01 to :06
@@ -156,9 +157,9 @@ func AnalogOutputs(n int) Device {
 func ForceSensor() Device {
 	var entries []Entry
 	for i, name := range [...]string{"Fx", "Fy", "Fz", "Tx", "Ty", "Tz"} {
-		entries = append(entries, Entry{Index: 0x6000, Subindex: uint8(i + 1), Name: name, Type: sii.Int32, Access: Input})
+		entries = append(entries, Entry{Index: 0x6000, Subindex: uint8(i + 1), Name: name, Type: coe.Int32, Access: Input})
 	}
-	entries = append(entries, Entry{Index: 0x6010, Subindex: 1, Name: "Status", Type: sii.Uint32, Access: Input})
+	entries = append(entries, Entry{Index: 0x6010, Subindex: 1, Name: "Status", Type: coe.Uint32, Access: Input})
 	return named(productForceSensor, "Simulated force sensor", entries)
 }
 
@@ -199,17 +200,5 @@ func (e *Entry) bits() int {
 	case e.Data != nil:
 		return 8 * len(e.Data)
 	}
-	switch e.Type {
-	case sii.Bool:
-		return 1
-	case sii.Int8, sii.Uint8:
-		return 8
-	case sii.Int16, sii.Uint16:
-		return 16
-	case sii.Int32, sii.Uint32, sii.Float32:
-		return 32
-	case sii.Int64, sii.Uint64, sii.Float64:
-		return 64
-	}
-	return 0
+	return e.Type.Bits()
 }

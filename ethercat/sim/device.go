@@ -3,6 +3,7 @@ package sim
 import (
 	"time"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -55,7 +56,7 @@ type Entry struct {
 	Index    uint16
 	Subindex uint8
 	Name     string
-	Type     sii.DataType
+	Type     coe.DataType
 	Bits     int // default: that of Type, or the length of Data
 	Access   Access
 	Value    uint64 // at power-on, for an entry of up to 64 bits

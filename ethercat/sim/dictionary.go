@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 	"github.com/sinew-rt/sinew/ethercat/sim/internal/dict"
 )
@@ -62,7 +63,7 @@ func (d *Device) dictionary() *dict.Dictionary {
 	for i, e := range whole.Entries {
 		if e.Sub != 0 && (i == 0 || whole.Entries[i-1].Index != e.Index) {
 			object := whole.Object(e.Index)
-			b.add(Entry{Index: e.Index, Name: e.Name, Type: sii.Uint8, Value: uint64(object[len(object)-1].Sub)})
+			b.add(Entry{Index: e.Index, Name: e.Name, Type: coe.Uint8, Value: uint64(object[len(object)-1].Sub)})
 		}
 	}
 	if len(b.entries) > len(whole.Entries) {
@@ -100,9 +101,9 @@ func (b *builder) add(e Entry) {
 	entry := dict.Entry{
 		Index: e.Index, Sub: e.Subindex, Name: e.Name, Type: uint16(e.Type), Bits: e.bits(),
 		Access: dict.Access(cmp.Or(e.Access, ReadOnly)), Value: e.Value,
-		Variable: e.Type == sii.VisibleString || e.Type == sii.OctetString && e.bits() > 64,
+		Variable: e.Type == coe.String || e.Type == coe.Bytes && e.bits() > 64,
 	}
-	if size := (entry.Bits + 7) / 8; e.Type == sii.VisibleString {
+	if size := (entry.Bits + 7) / 8; e.Type == coe.String {
 		entry.Data = slices.Clone(e.Data[:min(size, len(e.Data))])
 	} else if e.Data != nil || entry.Bits > 64 {
 		data := make([]byte, size)
@@ -113,8 +114,8 @@ func (b *builder) add(e Entry) {
 }
 
 // addArray adds an object with room for capacity values.
-func (b *builder) addArray(index uint16, name string, kind sii.DataType, access Access, values []uint64, capacity int) {
-	b.add(Entry{Index: index, Name: name, Type: sii.Uint8, Access: access, Value: uint64(len(values))})
+func (b *builder) addArray(index uint16, name string, kind coe.DataType, access Access, values []uint64, capacity int) {
+	b.add(Entry{Index: index, Name: name, Type: coe.Uint8, Access: access, Value: uint64(len(values))})
 	for i := range min(255, max(capacity, len(values), 1)) {
 		e := Entry{Index: index, Subindex: uint8(i + 1), Name: subindexNames[i+1], Type: kind, Access: access}
 		if i < len(values) {
@@ -150,7 +151,7 @@ func (b *builder) addSyncManagers() {
 		}
 		types = append(types, uint64(kind))
 	}
-	b.addArray(objSMTypes, "Sync manager types", sii.Uint8, ReadOnly, types, 0)
+	b.addArray(objSMTypes, "Sync manager types", coe.Uint8, ReadOnly, types, 0)
 }
 
 func (b *builder) addAssignment(sm int, pdos []sii.PDO) {
@@ -165,7 +166,7 @@ func (b *builder) addAssignment(sm int, pdos []sii.PDO) {
 	if b.CoE&sii.PDOAssign != 0 && !b.Quirks.FixedAssignment {
 		access, capacity = WriteInPreOp, b.capacity(index, len(pdos))
 	}
-	b.addArray(index, "PDO assignment", sii.Uint16, access, assigned, capacity)
+	b.addArray(index, "PDO assignment", coe.Uint16, access, assigned, capacity)
 }
 
 // mappingWords returns the content of a PDO's mapping object.
@@ -190,14 +191,14 @@ func (b *builder) addPDO(p sii.PDO) {
 			words = []uint64{0x5A5A5A20, 0xFFFFFFFF}
 		}
 	}
-	b.addArray(p.Index, p.Name, sii.Uint32, access, words, capacity)
+	b.addArray(p.Index, p.Name, coe.Uint32, access, words, capacity)
 }
 
 func (b *builder) addIdentity() {
-	b.add(Entry{Index: 0x1018, Name: "Identity", Type: sii.Uint8, Value: 4})
+	b.add(Entry{Index: 0x1018, Name: "Identity", Type: coe.Uint8, Value: 4})
 	names := [...]string{"Vendor ID", "Product code", "Revision", "Serial number"}
 	for i, value := range [...]uint32{b.VendorID, b.ProductCode, b.Revision, b.Serial} {
-		b.add(Entry{Index: 0x1018, Subindex: uint8(i + 1), Name: names[i], Type: sii.Uint32, Value: uint64(value)})
+		b.add(Entry{Index: 0x1018, Subindex: uint8(i + 1), Name: names[i], Type: coe.Uint32, Value: uint64(value)})
 	}
 }
 
@@ -207,20 +208,20 @@ func (b *builder) addDefaults() {
 	if len(b.Axes) > 0 {
 		profile = 0x00020000 | 402 // a servo drive
 	}
-	b.add(Entry{Index: 0x1000, Name: "Device type", Type: sii.Uint32, Value: profile})
-	b.add(Entry{Index: objErrorRegister, Name: "Error register", Type: sii.Uint8, Access: Input})
-	b.add(Entry{Index: 0x1008, Name: "Device name", Type: sii.VisibleString, Data: []byte(b.Name)})
+	b.add(Entry{Index: 0x1000, Name: "Device type", Type: coe.Uint32, Value: profile})
+	b.add(Entry{Index: objErrorRegister, Name: "Error register", Type: coe.Uint8, Access: Input})
+	b.add(Entry{Index: 0x1008, Name: "Device name", Type: coe.String, Data: []byte(b.Name)})
 	for _, index := range [...]uint16{objOutputSync, objInputSync} {
 		if b.capacity(index, 0) > 0 {
 			continue
 		}
 		for _, e := range [...]Entry{
-			{Name: "Synchronisation", Type: sii.Uint8, Value: 5},
-			{Subindex: 1, Name: "Synchronisation type", Type: sii.Uint16, Access: WriteInPreOp, Value: 1},
-			{Subindex: 2, Name: "Cycle time", Type: sii.Uint32, Access: WriteInPreOp},
-			{Subindex: 3, Name: "Shift time", Type: sii.Uint32},
-			{Subindex: 4, Name: "Synchronisation types supported", Type: sii.Uint16, Value: 0x0007},
-			{Subindex: 5, Name: "Minimum cycle time", Type: sii.Uint32, Value: uint64(b.Quirks.MinCycle)},
+			{Name: "Synchronisation", Type: coe.Uint8, Value: 5},
+			{Subindex: 1, Name: "Synchronisation type", Type: coe.Uint16, Access: WriteInPreOp, Value: 1},
+			{Subindex: 2, Name: "Cycle time", Type: coe.Uint32, Access: WriteInPreOp},
+			{Subindex: 3, Name: "Shift time", Type: coe.Uint32},
+			{Subindex: 4, Name: "Synchronisation types supported", Type: coe.Uint16, Value: 0x0007},
+			{Subindex: 5, Name: "Minimum cycle time", Type: coe.Uint32, Value: uint64(b.Quirks.MinCycle)},
 		} {
 			e.Index = index
 			b.add(e)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -71,47 +72,47 @@ const (
 
 // axisObjects is the dictionary of axis 0. Values that depend on an AxisConfig are set at power-on.
 var axisObjects = []Entry{
-	{Index: 0x603F, Name: "Error code", Type: sii.Uint16, Access: Input},
-	{Index: 0x6040, Name: "Controlword", Type: sii.Uint16, Access: Output},
-	{Index: 0x6041, Name: "Statusword", Type: sii.Uint16, Access: Input},
-	{Index: 0x605A, Name: "Quick stop option code", Type: sii.Int16, Access: ReadWrite, Value: 2},
-	{Index: 0x6060, Name: "Modes of operation", Type: sii.Int8, Access: Output},
-	{Index: 0x6061, Name: "Modes of operation display", Type: sii.Int8, Access: Input},
-	{Index: 0x6062, Name: "Position demand value", Type: sii.Int32, Access: Input},
-	{Index: 0x6064, Name: "Position actual value", Type: sii.Int32, Access: Input},
-	{Index: 0x6065, Name: "Following error window", Type: sii.Uint32, Access: ReadWrite},
-	{Index: 0x6066, Name: "Following error time out", Type: sii.Uint16, Access: ReadWrite},
-	{Index: 0x606C, Name: "Velocity actual value", Type: sii.Int32, Access: Input},
-	{Index: 0x6071, Name: "Target torque", Type: sii.Int16, Access: Output},
-	{Index: 0x6072, Name: "Max torque", Type: sii.Uint16, Access: Output, Value: peakTorque * 1000},
-	{Index: 0x6076, Name: "Motor rated torque", Type: sii.Uint32},
-	{Index: 0x6077, Name: "Torque actual value", Type: sii.Int16, Access: Input},
-	{Index: 0x6078, Name: "Current actual value", Type: sii.Int16, Access: Input},
-	{Index: 0x6079, Name: "DC link circuit voltage", Type: sii.Uint32, Access: Input, Value: 48000},
-	{Index: 0x607A, Name: "Target position", Type: sii.Int32, Access: Output},
-	{Index: 0x607C, Name: "Home offset", Type: sii.Int32, Access: ReadWrite},
-	{Index: 0x6085, Name: "Quick stop deceleration", Type: sii.Uint32, Access: ReadWrite},
-	{Index: 0x608F, Name: "Position encoder resolution", Type: sii.Uint8, Value: 2},
-	{Index: 0x608F, Subindex: 1, Name: "Encoder increments", Type: sii.Uint32},
-	{Index: 0x608F, Subindex: 2, Name: "Motor revolutions", Type: sii.Uint32, Value: 1},
-	{Index: 0x6098, Name: "Homing method", Type: sii.Int8, Access: ReadWrite},
-	{Index: 0x6099, Name: "Homing speeds", Type: sii.Uint8, Value: 2},
-	{Index: 0x6099, Subindex: 1, Name: "Speed during search for switch", Type: sii.Uint32, Access: ReadWrite},
-	{Index: 0x6099, Subindex: 2, Name: "Speed during search for zero", Type: sii.Uint32, Access: ReadWrite},
-	{Index: 0x609A, Name: "Homing acceleration", Type: sii.Uint32, Access: ReadWrite},
-	{Index: 0x60B0, Name: "Position offset", Type: sii.Int32, Access: Output},
-	{Index: 0x60B1, Name: "Velocity offset", Type: sii.Int32, Access: Output},
-	{Index: 0x60B2, Name: "Torque offset", Type: sii.Int16, Access: Output},
-	{Index: 0x60C2, Name: "Interpolation time period", Type: sii.Uint8, Value: 2},
-	{Index: 0x60C2, Subindex: 1, Name: "Interpolation time period value", Type: sii.Uint8, Access: ReadWrite, Value: 1},
-	{Index: 0x60C2, Subindex: 2, Name: "Interpolation time index", Type: sii.Int8, Access: ReadWrite, Value: 0xFD},
-	{Index: 0x60F4, Name: "Following error actual value", Type: sii.Int32, Access: Input},
-	{Index: 0x60FD, Name: "Digital inputs", Type: sii.Uint32, Access: Input},
-	{Index: 0x60FE, Name: "Digital outputs", Type: sii.Uint8, Value: 2},
-	{Index: 0x60FE, Subindex: 1, Name: "Physical outputs", Type: sii.Uint32, Access: Output},
-	{Index: 0x60FE, Subindex: 2, Name: "Bit mask", Type: sii.Uint32, Access: Output},
-	{Index: 0x60FF, Name: "Target velocity", Type: sii.Int32, Access: Output},
-	{Index: 0x6502, Name: "Supported drive modes", Type: sii.Uint32, Value: supportedModes},
+	{Index: 0x603F, Name: "Error code", Type: coe.Uint16, Access: Input},
+	{Index: 0x6040, Name: "Controlword", Type: coe.Uint16, Access: Output},
+	{Index: 0x6041, Name: "Statusword", Type: coe.Uint16, Access: Input},
+	{Index: 0x605A, Name: "Quick stop option code", Type: coe.Int16, Access: ReadWrite, Value: 2},
+	{Index: 0x6060, Name: "Modes of operation", Type: coe.Int8, Access: Output},
+	{Index: 0x6061, Name: "Modes of operation display", Type: coe.Int8, Access: Input},
+	{Index: 0x6062, Name: "Position demand value", Type: coe.Int32, Access: Input},
+	{Index: 0x6064, Name: "Position actual value", Type: coe.Int32, Access: Input},
+	{Index: 0x6065, Name: "Following error window", Type: coe.Uint32, Access: ReadWrite},
+	{Index: 0x6066, Name: "Following error time out", Type: coe.Uint16, Access: ReadWrite},
+	{Index: 0x606C, Name: "Velocity actual value", Type: coe.Int32, Access: Input},
+	{Index: 0x6071, Name: "Target torque", Type: coe.Int16, Access: Output},
+	{Index: 0x6072, Name: "Max torque", Type: coe.Uint16, Access: Output, Value: peakTorque * 1000},
+	{Index: 0x6076, Name: "Motor rated torque", Type: coe.Uint32},
+	{Index: 0x6077, Name: "Torque actual value", Type: coe.Int16, Access: Input},
+	{Index: 0x6078, Name: "Current actual value", Type: coe.Int16, Access: Input},
+	{Index: 0x6079, Name: "DC link circuit voltage", Type: coe.Uint32, Access: Input, Value: 48000},
+	{Index: 0x607A, Name: "Target position", Type: coe.Int32, Access: Output},
+	{Index: 0x607C, Name: "Home offset", Type: coe.Int32, Access: ReadWrite},
+	{Index: 0x6085, Name: "Quick stop deceleration", Type: coe.Uint32, Access: ReadWrite},
+	{Index: 0x608F, Name: "Position encoder resolution", Type: coe.Uint8, Value: 2},
+	{Index: 0x608F, Subindex: 1, Name: "Encoder increments", Type: coe.Uint32},
+	{Index: 0x608F, Subindex: 2, Name: "Motor revolutions", Type: coe.Uint32, Value: 1},
+	{Index: 0x6098, Name: "Homing method", Type: coe.Int8, Access: ReadWrite},
+	{Index: 0x6099, Name: "Homing speeds", Type: coe.Uint8, Value: 2},
+	{Index: 0x6099, Subindex: 1, Name: "Speed during search for switch", Type: coe.Uint32, Access: ReadWrite},
+	{Index: 0x6099, Subindex: 2, Name: "Speed during search for zero", Type: coe.Uint32, Access: ReadWrite},
+	{Index: 0x609A, Name: "Homing acceleration", Type: coe.Uint32, Access: ReadWrite},
+	{Index: 0x60B0, Name: "Position offset", Type: coe.Int32, Access: Output},
+	{Index: 0x60B1, Name: "Velocity offset", Type: coe.Int32, Access: Output},
+	{Index: 0x60B2, Name: "Torque offset", Type: coe.Int16, Access: Output},
+	{Index: 0x60C2, Name: "Interpolation time period", Type: coe.Uint8, Value: 2},
+	{Index: 0x60C2, Subindex: 1, Name: "Interpolation time period value", Type: coe.Uint8, Access: ReadWrite, Value: 1},
+	{Index: 0x60C2, Subindex: 2, Name: "Interpolation time index", Type: coe.Int8, Access: ReadWrite, Value: 0xFD},
+	{Index: 0x60F4, Name: "Following error actual value", Type: coe.Int32, Access: Input},
+	{Index: 0x60FD, Name: "Digital inputs", Type: coe.Uint32, Access: Input},
+	{Index: 0x60FE, Name: "Digital outputs", Type: coe.Uint8, Value: 2},
+	{Index: 0x60FE, Subindex: 1, Name: "Physical outputs", Type: coe.Uint32, Access: Output},
+	{Index: 0x60FE, Subindex: 2, Name: "Bit mask", Type: coe.Uint32, Access: Output},
+	{Index: 0x60FF, Name: "Target velocity", Type: coe.Int32, Access: Output},
+	{Index: 0x6502, Name: "Supported drive modes", Type: coe.Uint32, Value: supportedModes},
 }
 
 // The default mapping of an axis. Index 0 is a gap of one byte.
@@ -161,8 +162,8 @@ func Drive(c DriveConfig) Device {
 	}
 
 	d.Objects = append(make([]Entry, 0, 2+len(d.Axes)*len(axisObjects)),
-		Entry{Index: 0x2000, Name: "User text", Type: sii.VisibleString, Bits: 8 * 1024, Access: ReadWrite},
-		Entry{Index: 0x2001, Name: "Temperature", Type: sii.Int16, Access: Input, Value: 35})
+		Entry{Index: 0x2000, Name: "User text", Type: coe.String, Bits: 8 * 1024, Access: ReadWrite},
+		Entry{Index: 0x2001, Name: "Temperature", Type: coe.Int16, Access: Input, Value: 35})
 	stride := cmp.Or(c.PDOStride, 0x10)
 	var outputs, inputs []sii.PDO
 	for axis := range d.Axes {

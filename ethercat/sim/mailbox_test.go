@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sinew-rt/sinew/ethercat/sii"
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sim"
 )
 
@@ -129,7 +129,7 @@ func TestDictionaryMayDisagreeWithTheLayout(t *testing.T) {
 
 	quirky(t, sim.Quirks{GarbageMapping: true}).safeOp().wantStatus(0, 0x12, 0x25)
 
-	odd := sim.Generic("odd", sim.Entry{Index: 0x7000, Type: sii.Uint8, Access: sim.Output})
+	odd := sim.Generic("odd", sim.Entry{Index: 0x7000, Type: coe.Uint8, Access: sim.Output})
 	odd.Quirks.RefuseOddLength = true
 	newRig(t, odd).safeOp().wantStatus(0, 0x12, 0x1D)
 }
@@ -256,10 +256,10 @@ func TestFilesRoundTripInBoot(t *testing.T) {
 
 func TestGenericSlaveCarriesLongAndShortEntries(t *testing.T) {
 	r := newRig(t, sim.Generic("mixed",
-		sim.Entry{Index: 0x7000, Subindex: 1, Type: sii.Bool, Access: sim.Output},
+		sim.Entry{Index: 0x7000, Subindex: 1, Type: coe.Bool, Access: sim.Output},
 		sim.Entry{Bits: 7, Access: sim.Output},
 		sim.Entry{Index: 0x7001, Bits: 8 * 1400, Access: sim.Output},
-		sim.Entry{Index: 0x6000, Subindex: 1, Type: sii.Int16, Access: sim.Input},
+		sim.Entry{Index: 0x6000, Subindex: 1, Type: coe.Int16, Access: sim.Input},
 	)).op()
 	r.image[0] = 0xFF
 	copy(r.image[1:], pattern(1400))

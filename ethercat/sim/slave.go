@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 	"github.com/sinew-rt/sinew/ethercat/sim/internal/dict"
 	"github.com/sinew-rt/sinew/ethercat/sim/internal/esc"
@@ -110,7 +111,7 @@ func (d *Device) check(c esc.Config) error {
 		return fmt.Errorf("it has %d axes, and CiA 402 has room for %d: split it", len(d.Axes), maxAxes)
 	}
 	for _, e := range d.Objects {
-		if e.bits() < 0 || e.bits() == 0 && e.Type != sii.VisibleString {
+		if e.bits() < 0 || e.bits() == 0 && e.Type != coe.String {
 			return fmt.Errorf("entry 0x%04X:%02X has no size: give it a Type or Bits", e.Index, e.Subindex)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/esi"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
@@ -67,7 +68,7 @@ func (d *Device) addObjects(objects []esi.Object) {
 			if e.Subindex == 0 {
 				entry.Name = object.Name
 			}
-			if e.Subindex == 0 && e.Default == nil && object.Kind != esi.Variable {
+			if e.Subindex == 0 && e.Default == nil && object.Kind != coe.Variable {
 				entry.Value = uint64(object.Entries[len(object.Entries)-1].Subindex)
 			}
 			if e.Bits > 0 {
@@ -91,9 +92,9 @@ func (d *Device) addModules(modules []esi.PlacedModule) {
 		{Index: objConfiguredModules, Name: "Configured modules", Access: WriteInPreOp},
 		{Index: objDetectedModules, Name: "Detected modules"},
 	} {
-		d.Objects = append(d.Objects, Entry{Index: list.Index, Name: list.Name, Access: list.Access, Type: sii.Uint8, Value: uint64(len(idents))})
+		d.Objects = append(d.Objects, Entry{Index: list.Index, Name: list.Name, Access: list.Access, Type: coe.Uint8, Value: uint64(len(idents))})
 		for i, ident := range idents {
-			d.Objects = append(d.Objects, Entry{Index: list.Index, Subindex: uint8(i + 1), Name: subindexNames[i+1], Access: list.Access, Type: sii.Uint32, Value: ident})
+			d.Objects = append(d.Objects, Entry{Index: list.Index, Subindex: uint8(i + 1), Name: subindexNames[i+1], Access: list.Access, Type: coe.Uint32, Value: ident})
 		}
 	}
 }

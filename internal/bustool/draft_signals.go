@@ -69,7 +69,7 @@ func (e mappedEntry) names() []string {
 }
 
 func signalType(e mappedEntry) (kind coe.DataType, guessed bool) {
-	if kind = coe.DataType(e.Type); kind.Bits() == e.Bits {
+	if kind = e.Type; kind.Bits() == e.Bits {
 		return kind, false
 	}
 	if e.Bits == 1 {

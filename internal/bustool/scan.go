@@ -7,7 +7,6 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/ethercat"
-	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -120,8 +119,8 @@ func (t *Tool) nameEntries(ctx context.Context, d ethercat.Device) {
 				if e.Name == "" {
 					e.Name = known.Name
 				}
-				if e.Type == 0 && known.Type <= 0xFF {
-					e.Type = sii.DataType(known.Type)
+				if e.Type == 0 {
+					e.Type = known.Type
 				}
 			}
 		}
@@ -162,7 +161,7 @@ func describeLayout(d ethercat.Device) *sinewv1.ProcessData {
 			for _, e := range p.Entries {
 				entry := &sinewv1.PdoEntry{BitOffset: uint32(offset), Bits: uint32(e.Bits)}
 				if !isGap(e) {
-					entry.Index, entry.Subindex, entry.Name, entry.Type = uint32(e.Index), uint32(e.Subindex), text(e.Name), typeName(coe.DataType(e.Type))
+					entry.Index, entry.Subindex, entry.Name, entry.Type = uint32(e.Index), uint32(e.Subindex), text(e.Name), e.Type.String()
 				}
 				pdo.Entries, offset = append(pdo.Entries, entry), offset+e.Bits
 			}
@@ -171,11 +170,4 @@ func describeLayout(d ethercat.Device) *sinewv1.ProcessData {
 		data.SyncManagers = append(data.SyncManagers, buffer)
 	}
 	return data
-}
-
-func typeName(t coe.DataType) string {
-	if t == 0 {
-		return ""
-	}
-	return t.String()
 }

@@ -86,7 +86,7 @@ func (d *dictionary) describe(ctx context.Context, o object) coe.Entry {
 	}
 	if d.esi != nil {
 		if known := d.esi.Object(o.index).Entry(o.subindex); known != nil {
-			entry.Name, entry.Type = known.Name, coe.DataType(known.Type)
+			entry.Name, entry.Type = known.Name, known.Type
 			return entry
 		}
 	}
@@ -111,7 +111,7 @@ func (d *dictionary) typed(ctx context.Context, o object, named string) (coe.Ent
 }
 
 func describeEntry(e coe.Entry) *sinewv1.SdoEntry {
-	entry := &sinewv1.SdoEntry{Index: uint32(e.Index), Subindex: uint32(e.Subindex), Name: text(e.Name), Type: typeName(e.Type)}
+	entry := &sinewv1.SdoEntry{Index: uint32(e.Index), Subindex: uint32(e.Subindex), Name: text(e.Name), Type: e.Type.String()}
 	if e.Access != 0 {
 		entry.Access = e.Access.String()
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/ethercat/capture"
+	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -43,7 +44,7 @@ func runOnFile(t *testing.T, content []byte, line string, want ...string) {
 func TestSIIShowDescribesAnImage(t *testing.T) {
 	image, err := (&sii.Device{
 		VendorID: 2, ProductCode: 16, Name: "Valve\x1b[2J", SyncManagers: []sii.SyncManager{{Start: 0x1100, Type: sii.SMOutputs}},
-		RxPDOs: []sii.PDO{{Index: 0x1600, Entries: []sii.Entry{{Index: 0x7000, Subindex: 1, Bits: 1, Type: sii.Bool, Name: "Open"}}}},
+		RxPDOs: []sii.PDO{{Index: 0x1600, Entries: []sii.Entry{{Index: 0x7000, Subindex: 1, Bits: 1, Type: coe.Bool, Name: "Open"}}}},
 	}).Encode()
 	if err != nil {
 		t.Fatal(err)
