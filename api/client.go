@@ -21,31 +21,33 @@ type Client struct {
 
 // Services has the calls of the schema.
 type Services struct {
-	System     sinewv1connect.SystemServiceClient
-	Robots     sinewv1connect.RobotServiceClient
-	Control    sinewv1connect.ControlServiceClient
-	Access     sinewv1connect.AccessServiceClient
-	Model      sinewv1connect.ModelServiceClient
-	Simulation sinewv1connect.SimulationServiceClient
-	Net        sinewv1connect.NetServiceClient
-	Recording  sinewv1connect.RecordingServiceClient
-	Bus        sinewv1connect.BusServiceClient
-	Safety     sinewv1connect.SafetyServiceClient
+	System      sinewv1connect.SystemServiceClient
+	Robots      sinewv1connect.RobotServiceClient
+	Control     sinewv1connect.ControlServiceClient
+	Access      sinewv1connect.AccessServiceClient
+	Model       sinewv1connect.ModelServiceClient
+	Simulation  sinewv1connect.SimulationServiceClient
+	Net         sinewv1connect.NetServiceClient
+	Recording   sinewv1connect.RecordingServiceClient
+	Bus         sinewv1connect.BusServiceClient
+	Safety      sinewv1connect.SafetyServiceClient
+	Diagnostics sinewv1connect.DiagnosticsServiceClient
 }
 
 func newServices(caller connect.HTTPClient) Services {
 	const base = "http://" + ServerName
 	return Services{
-		System:     sinewv1connect.NewSystemServiceClient(caller, base),
-		Robots:     sinewv1connect.NewRobotServiceClient(caller, base),
-		Control:    sinewv1connect.NewControlServiceClient(caller, base),
-		Access:     sinewv1connect.NewAccessServiceClient(caller, base),
-		Model:      sinewv1connect.NewModelServiceClient(caller, base),
-		Simulation: sinewv1connect.NewSimulationServiceClient(caller, base),
-		Safety:     sinewv1connect.NewSafetyServiceClient(caller, base),
-		Net:        sinewv1connect.NewNetServiceClient(caller, base),
-		Recording:  sinewv1connect.NewRecordingServiceClient(caller, base),
-		Bus:        sinewv1connect.NewBusServiceClient(caller, base),
+		System:      sinewv1connect.NewSystemServiceClient(caller, base),
+		Robots:      sinewv1connect.NewRobotServiceClient(caller, base),
+		Control:     sinewv1connect.NewControlServiceClient(caller, base),
+		Access:      sinewv1connect.NewAccessServiceClient(caller, base),
+		Model:       sinewv1connect.NewModelServiceClient(caller, base),
+		Simulation:  sinewv1connect.NewSimulationServiceClient(caller, base),
+		Safety:      sinewv1connect.NewSafetyServiceClient(caller, base),
+		Net:         sinewv1connect.NewNetServiceClient(caller, base),
+		Recording:   sinewv1connect.NewRecordingServiceClient(caller, base),
+		Diagnostics: sinewv1connect.NewDiagnosticsServiceClient(caller, base),
+		Bus:         sinewv1connect.NewBusServiceClient(caller, base),
 	}
 }
 

@@ -66,7 +66,8 @@ func (h *histogram) snapshot() Distribution {
 	if count <= 0 {
 		return Distribution{}
 	}
-	d := Distribution{Count: count, Mean: time.Duration(h.sum.Load() / count), buckets: make([]int64, bucketCount)}
+	sum := time.Duration(h.sum.Load())
+	d := Distribution{Count: count, Sum: sum, Mean: sum / time.Duration(count), buckets: make([]int64, bucketCount)}
 	for i := range d.buckets {
 		d.buckets[i] = h.buckets[i].Load()
 	}
@@ -76,8 +77,8 @@ func (h *histogram) snapshot() Distribution {
 
 // Distribution summarises measured durations.
 type Distribution struct {
-	Count          int64
-	Min, Mean, Max time.Duration
+	Count               int64
+	Min, Mean, Max, Sum time.Duration
 
 	buckets []int64
 }

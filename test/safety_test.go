@@ -157,8 +157,8 @@ supply_voltage = { index = 0x6079, type = "uint32", scale = 0.001, min = 40, max
 			setInput(r, c.signal, c.good)
 			restart(r)
 		}
-		temperature := func() *sinewv1.MonitorStatus {
-			for _, m := range must(r.Server.ListMonitors(t.Context(), &sinewv1.ListMonitorsRequest{}))(t).Monitors {
+		temperature := func() *sinewv1.SignalStatistics {
+			for _, m := range must(r.Server.GetStatistics(t.Context(), &sinewv1.GetStatisticsRequest{}))(t).Signals {
 				if m.Signal == "arm.elbow.temperature" {
 					return m
 				}
@@ -168,7 +168,7 @@ supply_voltage = { index = 0x6079, type = "uint32", scale = 0.001, min = 40, max
 		if m := temperature(); m.Max != 81 || m.Min != 0 || m.Last != 79 || m.SamplesBeyond < 40 || m.State != "ok" {
 			t.Error(m)
 		}
-		r.Must(rig.Start(r, r.Server.ResetMonitors, &sinewv1.ResetMonitorsRequest{Unit: "arm"}).Wait())
+		r.Must(rig.Start(r, r.Server.ResetStatistics, &sinewv1.ResetStatisticsRequest{}).Wait())
 		if m := temperature(); m.Max != 79 || m.Mean != 79 || m.SamplesBeyond != 0 || m.Samples > 20 {
 			t.Error(m)
 		}

@@ -463,327 +463,6 @@ func (x *Consequence) GetText() string {
 	return ""
 }
 
-type ListMonitorsRequest struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Empty for all units.
-	Unit          string `protobuf:"bytes,1,opt,name=unit,proto3" json:"unit,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ListMonitorsRequest) Reset() {
-	*x = ListMonitorsRequest{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ListMonitorsRequest) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ListMonitorsRequest) ProtoMessage() {}
-
-func (x *ListMonitorsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ListMonitorsRequest.ProtoReflect.Descriptor instead.
-func (*ListMonitorsRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *ListMonitorsRequest) GetUnit() string {
-	if x != nil {
-		return x.Unit
-	}
-	return ""
-}
-
-type ListMonitorsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Monitors      []*MonitorStatus       `protobuf:"bytes,1,rep,name=monitors,proto3" json:"monitors,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ListMonitorsResponse) Reset() {
-	*x = ListMonitorsResponse{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ListMonitorsResponse) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ListMonitorsResponse) ProtoMessage() {}
-
-func (x *ListMonitorsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ListMonitorsResponse.ProtoReflect.Descriptor instead.
-func (*ListMonitorsResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *ListMonitorsResponse) GetMonitors() []*MonitorStatus {
-	if x != nil {
-		return x.Monitors
-	}
-	return nil
-}
-
-type MonitorStatus struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Name   string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Unit   string                 `protobuf:"bytes,2,opt,name=unit,proto3" json:"unit,omitempty"`
-	Signal string                 `protobuf:"bytes,3,opt,name=signal,proto3" json:"signal,omitempty"`
-	Check  string                 `protobuf:"bytes,4,opt,name=check,proto3" json:"check,omitempty"`
-	// "ok", "beyond" its limits, or "invalid" for a signal that is invalid or stale.
-	State    string   `protobuf:"bytes,5,opt,name=state,proto3" json:"state,omitempty"`
-	MinLimit *float64 `protobuf:"fixed64,6,opt,name=min_limit,json=minLimit,proto3,oneof" json:"min_limit,omitempty"`
-	MaxLimit *float64 `protobuf:"fixed64,7,opt,name=max_limit,json=maxLimit,proto3,oneof" json:"max_limit,omitempty"`
-	Debounce float64  `protobuf:"fixed64,8,opt,name=debounce,proto3" json:"debounce,omitempty"`
-	// Since the last reset of the statistics. Of a vector, the element nearest to a limit counts.
-	Last    float64 `protobuf:"fixed64,9,opt,name=last,proto3" json:"last,omitempty"`
-	Min     float64 `protobuf:"fixed64,10,opt,name=min,proto3" json:"min,omitempty"`
-	Max     float64 `protobuf:"fixed64,11,opt,name=max,proto3" json:"max,omitempty"`
-	Mean    float64 `protobuf:"fixed64,12,opt,name=mean,proto3" json:"mean,omitempty"`
-	Samples int64   `protobuf:"varint,13,opt,name=samples,proto3" json:"samples,omitempty"`
-	// The samples beyond a limit, also those that debounce let pass.
-	SamplesBeyond int64 `protobuf:"varint,14,opt,name=samples_beyond,json=samplesBeyond,proto3" json:"samples_beyond,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *MonitorStatus) Reset() {
-	*x = MonitorStatus{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *MonitorStatus) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*MonitorStatus) ProtoMessage() {}
-
-func (x *MonitorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use MonitorStatus.ProtoReflect.Descriptor instead.
-func (*MonitorStatus) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *MonitorStatus) GetName() string {
-	if x != nil {
-		return x.Name
-	}
-	return ""
-}
-
-func (x *MonitorStatus) GetUnit() string {
-	if x != nil {
-		return x.Unit
-	}
-	return ""
-}
-
-func (x *MonitorStatus) GetSignal() string {
-	if x != nil {
-		return x.Signal
-	}
-	return ""
-}
-
-func (x *MonitorStatus) GetCheck() string {
-	if x != nil {
-		return x.Check
-	}
-	return ""
-}
-
-func (x *MonitorStatus) GetState() string {
-	if x != nil {
-		return x.State
-	}
-	return ""
-}
-
-func (x *MonitorStatus) GetMinLimit() float64 {
-	if x != nil && x.MinLimit != nil {
-		return *x.MinLimit
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetMaxLimit() float64 {
-	if x != nil && x.MaxLimit != nil {
-		return *x.MaxLimit
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetDebounce() float64 {
-	if x != nil {
-		return x.Debounce
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetLast() float64 {
-	if x != nil {
-		return x.Last
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetMin() float64 {
-	if x != nil {
-		return x.Min
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetMax() float64 {
-	if x != nil {
-		return x.Max
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetMean() float64 {
-	if x != nil {
-		return x.Mean
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetSamples() int64 {
-	if x != nil {
-		return x.Samples
-	}
-	return 0
-}
-
-func (x *MonitorStatus) GetSamplesBeyond() int64 {
-	if x != nil {
-		return x.SamplesBeyond
-	}
-	return 0
-}
-
-type ResetMonitorsRequest struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Empty for all units.
-	Unit          string `protobuf:"bytes,1,opt,name=unit,proto3" json:"unit,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ResetMonitorsRequest) Reset() {
-	*x = ResetMonitorsRequest{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[8]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ResetMonitorsRequest) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ResetMonitorsRequest) ProtoMessage() {}
-
-func (x *ResetMonitorsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[8]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ResetMonitorsRequest.ProtoReflect.Descriptor instead.
-func (*ResetMonitorsRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{8}
-}
-
-func (x *ResetMonitorsRequest) GetUnit() string {
-	if x != nil {
-		return x.Unit
-	}
-	return ""
-}
-
-type ResetMonitorsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ResetMonitorsResponse) Reset() {
-	*x = ResetMonitorsResponse{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[9]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ResetMonitorsResponse) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ResetMonitorsResponse) ProtoMessage() {}
-
-func (x *ResetMonitorsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[9]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ResetMonitorsResponse.ProtoReflect.Descriptor instead.
-func (*ResetMonitorsResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{9}
-}
-
 type ListInteractionsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Only those with a higher number.
@@ -794,7 +473,7 @@ type ListInteractionsRequest struct {
 
 func (x *ListInteractionsRequest) Reset() {
 	*x = ListInteractionsRequest{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[10]
+	mi := &file_sinew_v1_safety_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -806,7 +485,7 @@ func (x *ListInteractionsRequest) String() string {
 func (*ListInteractionsRequest) ProtoMessage() {}
 
 func (x *ListInteractionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[10]
+	mi := &file_sinew_v1_safety_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -819,7 +498,7 @@ func (x *ListInteractionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListInteractionsRequest.ProtoReflect.Descriptor instead.
 func (*ListInteractionsRequest) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{10}
+	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListInteractionsRequest) GetAfter() int64 {
@@ -839,7 +518,7 @@ type ListInteractionsResponse struct {
 
 func (x *ListInteractionsResponse) Reset() {
 	*x = ListInteractionsResponse{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[11]
+	mi := &file_sinew_v1_safety_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -851,7 +530,7 @@ func (x *ListInteractionsResponse) String() string {
 func (*ListInteractionsResponse) ProtoMessage() {}
 
 func (x *ListInteractionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[11]
+	mi := &file_sinew_v1_safety_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -864,7 +543,7 @@ func (x *ListInteractionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListInteractionsResponse.ProtoReflect.Descriptor instead.
 func (*ListInteractionsResponse) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{11}
+	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ListInteractionsResponse) GetInteractions() []*Interaction {
@@ -894,7 +573,7 @@ type Interaction struct {
 
 func (x *Interaction) Reset() {
 	*x = Interaction{}
-	mi := &file_sinew_v1_safety_proto_msgTypes[12]
+	mi := &file_sinew_v1_safety_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -906,7 +585,7 @@ func (x *Interaction) String() string {
 func (*Interaction) ProtoMessage() {}
 
 func (x *Interaction) ProtoReflect() protoreflect.Message {
-	mi := &file_sinew_v1_safety_proto_msgTypes[12]
+	mi := &file_sinew_v1_safety_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -919,7 +598,7 @@ func (x *Interaction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interaction.ProtoReflect.Descriptor instead.
 func (*Interaction) Descriptor() ([]byte, []int) {
-	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{12}
+	return file_sinew_v1_safety_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Interaction) GetNumber() int64 {
@@ -1023,34 +702,7 @@ const file_sinew_v1_safety_proto_rawDesc = "" +
 	"\x06domain\x18\x04 \x01(\tR\x06domain\"7\n" +
 	"\vConsequence\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\x01R\x05after\x12\x12\n" +
-	"\x04text\x18\x02 \x01(\tR\x04text\")\n" +
-	"\x13ListMonitorsRequest\x12\x12\n" +
-	"\x04unit\x18\x01 \x01(\tR\x04unit\"K\n" +
-	"\x14ListMonitorsResponse\x123\n" +
-	"\bmonitors\x18\x01 \x03(\v2\x17.sinew.v1.MonitorStatusR\bmonitors\"\x84\x03\n" +
-	"\rMonitorStatus\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
-	"\x04unit\x18\x02 \x01(\tR\x04unit\x12\x16\n" +
-	"\x06signal\x18\x03 \x01(\tR\x06signal\x12\x14\n" +
-	"\x05check\x18\x04 \x01(\tR\x05check\x12\x14\n" +
-	"\x05state\x18\x05 \x01(\tR\x05state\x12 \n" +
-	"\tmin_limit\x18\x06 \x01(\x01H\x00R\bminLimit\x88\x01\x01\x12 \n" +
-	"\tmax_limit\x18\a \x01(\x01H\x01R\bmaxLimit\x88\x01\x01\x12\x1a\n" +
-	"\bdebounce\x18\b \x01(\x01R\bdebounce\x12\x12\n" +
-	"\x04last\x18\t \x01(\x01R\x04last\x12\x10\n" +
-	"\x03min\x18\n" +
-	" \x01(\x01R\x03min\x12\x10\n" +
-	"\x03max\x18\v \x01(\x01R\x03max\x12\x12\n" +
-	"\x04mean\x18\f \x01(\x01R\x04mean\x12\x18\n" +
-	"\asamples\x18\r \x01(\x03R\asamples\x12%\n" +
-	"\x0esamples_beyond\x18\x0e \x01(\x03R\rsamplesBeyondB\f\n" +
-	"\n" +
-	"_min_limitB\f\n" +
-	"\n" +
-	"_max_limit\"*\n" +
-	"\x14ResetMonitorsRequest\x12\x12\n" +
-	"\x04unit\x18\x01 \x01(\tR\x04unit\"\x17\n" +
-	"\x15ResetMonitorsResponse\"/\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"/\n" +
 	"\x17ListInteractionsRequest\x12\x14\n" +
 	"\x05after\x18\x01 \x01(\x03R\x05after\"U\n" +
 	"\x18ListInteractionsResponse\x129\n" +
@@ -1063,11 +715,9 @@ const file_sinew_v1_safety_proto_rawDesc = "" +
 	"\x05place\x18\x05 \x01(\tR\x05place\x12\x12\n" +
 	"\x04body\x18\x06 \x01(\tR\x04body\x12\x14\n" +
 	"\x05other\x18\a \x01(\tR\x05other\x12\x14\n" +
-	"\x05point\x18\b \x03(\x01R\x05point2\xce\x02\n" +
+	"\x05point\x18\b \x03(\x01R\x05point2\xa8\x01\n" +
 	"\rSafetyService\x127\n" +
-	"\x03Why\x12\x14.sinew.v1.WhyRequest\x1a\x15.sinew.v1.WhyResponse\"\x03\x90\x02\x01\x12R\n" +
-	"\fListMonitors\x12\x1d.sinew.v1.ListMonitorsRequest\x1a\x1e.sinew.v1.ListMonitorsResponse\"\x03\x90\x02\x01\x12P\n" +
-	"\rResetMonitors\x12\x1e.sinew.v1.ResetMonitorsRequest\x1a\x1f.sinew.v1.ResetMonitorsResponse\x12^\n" +
+	"\x03Why\x12\x14.sinew.v1.WhyRequest\x1a\x15.sinew.v1.WhyResponse\"\x03\x90\x02\x01\x12^\n" +
 	"\x10ListInteractions\x12!.sinew.v1.ListInteractionsRequest\x1a\".sinew.v1.ListInteractionsResponse\"\x03\x90\x02\x01B'Z%github.com/sinew-rt/sinew/api/sinewv1b\x06proto3"
 
 var (
@@ -1082,41 +732,31 @@ func file_sinew_v1_safety_proto_rawDescGZIP() []byte {
 	return file_sinew_v1_safety_proto_rawDescData
 }
 
-var file_sinew_v1_safety_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_sinew_v1_safety_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_sinew_v1_safety_proto_goTypes = []any{
 	(*WhyRequest)(nil),               // 0: sinew.v1.WhyRequest
 	(*WhyResponse)(nil),              // 1: sinew.v1.WhyResponse
 	(*UnitFailure)(nil),              // 2: sinew.v1.UnitFailure
 	(*PathStep)(nil),                 // 3: sinew.v1.PathStep
 	(*Consequence)(nil),              // 4: sinew.v1.Consequence
-	(*ListMonitorsRequest)(nil),      // 5: sinew.v1.ListMonitorsRequest
-	(*ListMonitorsResponse)(nil),     // 6: sinew.v1.ListMonitorsResponse
-	(*MonitorStatus)(nil),            // 7: sinew.v1.MonitorStatus
-	(*ResetMonitorsRequest)(nil),     // 8: sinew.v1.ResetMonitorsRequest
-	(*ResetMonitorsResponse)(nil),    // 9: sinew.v1.ResetMonitorsResponse
-	(*ListInteractionsRequest)(nil),  // 10: sinew.v1.ListInteractionsRequest
-	(*ListInteractionsResponse)(nil), // 11: sinew.v1.ListInteractionsResponse
-	(*Interaction)(nil),              // 12: sinew.v1.Interaction
+	(*ListInteractionsRequest)(nil),  // 5: sinew.v1.ListInteractionsRequest
+	(*ListInteractionsResponse)(nil), // 6: sinew.v1.ListInteractionsResponse
+	(*Interaction)(nil),              // 7: sinew.v1.Interaction
 }
 var file_sinew_v1_safety_proto_depIdxs = []int32{
-	2,  // 0: sinew.v1.WhyResponse.failure:type_name -> sinew.v1.UnitFailure
-	3,  // 1: sinew.v1.UnitFailure.path:type_name -> sinew.v1.PathStep
-	4,  // 2: sinew.v1.UnitFailure.followed:type_name -> sinew.v1.Consequence
-	7,  // 3: sinew.v1.ListMonitorsResponse.monitors:type_name -> sinew.v1.MonitorStatus
-	12, // 4: sinew.v1.ListInteractionsResponse.interactions:type_name -> sinew.v1.Interaction
-	0,  // 5: sinew.v1.SafetyService.Why:input_type -> sinew.v1.WhyRequest
-	5,  // 6: sinew.v1.SafetyService.ListMonitors:input_type -> sinew.v1.ListMonitorsRequest
-	8,  // 7: sinew.v1.SafetyService.ResetMonitors:input_type -> sinew.v1.ResetMonitorsRequest
-	10, // 8: sinew.v1.SafetyService.ListInteractions:input_type -> sinew.v1.ListInteractionsRequest
-	1,  // 9: sinew.v1.SafetyService.Why:output_type -> sinew.v1.WhyResponse
-	6,  // 10: sinew.v1.SafetyService.ListMonitors:output_type -> sinew.v1.ListMonitorsResponse
-	9,  // 11: sinew.v1.SafetyService.ResetMonitors:output_type -> sinew.v1.ResetMonitorsResponse
-	11, // 12: sinew.v1.SafetyService.ListInteractions:output_type -> sinew.v1.ListInteractionsResponse
-	9,  // [9:13] is the sub-list for method output_type
-	5,  // [5:9] is the sub-list for method input_type
-	5,  // [5:5] is the sub-list for extension type_name
-	5,  // [5:5] is the sub-list for extension extendee
-	0,  // [0:5] is the sub-list for field type_name
+	2, // 0: sinew.v1.WhyResponse.failure:type_name -> sinew.v1.UnitFailure
+	3, // 1: sinew.v1.UnitFailure.path:type_name -> sinew.v1.PathStep
+	4, // 2: sinew.v1.UnitFailure.followed:type_name -> sinew.v1.Consequence
+	7, // 3: sinew.v1.ListInteractionsResponse.interactions:type_name -> sinew.v1.Interaction
+	0, // 4: sinew.v1.SafetyService.Why:input_type -> sinew.v1.WhyRequest
+	5, // 5: sinew.v1.SafetyService.ListInteractions:input_type -> sinew.v1.ListInteractionsRequest
+	1, // 6: sinew.v1.SafetyService.Why:output_type -> sinew.v1.WhyResponse
+	6, // 7: sinew.v1.SafetyService.ListInteractions:output_type -> sinew.v1.ListInteractionsResponse
+	6, // [6:8] is the sub-list for method output_type
+	4, // [4:6] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_sinew_v1_safety_proto_init() }
@@ -1125,14 +765,13 @@ func file_sinew_v1_safety_proto_init() {
 		return
 	}
 	file_sinew_v1_safety_proto_msgTypes[2].OneofWrappers = []any{}
-	file_sinew_v1_safety_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_sinew_v1_safety_proto_rawDesc), len(file_sinew_v1_safety_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

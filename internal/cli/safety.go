@@ -21,15 +21,6 @@ func init() {
 		}
 	})
 	register(func(a *app) *cobra.Command {
-		var reset bool
-		cmd := &cobra.Command{
-			Use: "monitors [UNIT]", Short: "Show the monitors' limits and statistics", Args: cobra.MaximumNArgs(1),
-			RunE: a.query(func(c call) error { return showMonitors(c, reset) }),
-		}
-		cmd.Flags().BoolVar(&reset, "reset", false, "start the statistics afresh after showing them")
-		return cmd
-	})
-	register(func(a *app) *cobra.Command {
 		return &cobra.Command{
 			Use: "interactions", Short: "List when robots entered or left zones, or touched something", Args: exactly(), RunE: a.query(showInteractions),
 		}
@@ -115,32 +106,6 @@ func printFailure(t table, f *sinewv1.UnitFailure) {
 	rows("followed", followed...)
 	rows("recording", f.Recording)
 	rows("to do", f.Remedy)
-}
-
-func showMonitors(c call, reset bool) error {
-	unit := strings.Join(c.args, "")
-	list, err := c.Safety.ListMonitors(c.ctx, &sinewv1.ListMonitorsRequest{Unit: unit})
-	if err == nil && reset {
-		_, err = c.Safety.ResetMonitors(c.ctx, &sinewv1.ResetMonitorsRequest{Unit: unit})
-	}
-	if err != nil {
-		return err
-	}
-	if c.json {
-		return printJSON(c.out, messageValue(list.ProtoReflect())["monitors"])
-	}
-	short := func(v *float64) string {
-		if v == nil {
-			return "-"
-		}
-		return fmt.Sprintf("%.4g", *v)
-	}
-	t := newTable(c.out, "UNIT", "SIGNAL", "CHECK", "STATE", "LOW", "HIGH", "LAST", "MIN", "MAX", "MEAN", "SAMPLES", "BEYOND")
-	for _, m := range list.Monitors {
-		t.row(m.Unit, m.Signal, m.Check, m.State, short(m.MinLimit), short(m.MaxLimit),
-			short(&m.Last), short(&m.Min), short(&m.Max), short(&m.Mean), m.Samples, m.SamplesBeyond)
-	}
-	return t.flush()
 }
 
 func showInteractions(c call) error {

@@ -24,6 +24,7 @@ func (c *Config) check(problems *tomlfile.Problems) {
 		c.checkBus(problems)
 	}
 	c.checkAPI(problems)
+	c.checkMetrics(problems)
 	c.checkHosts(problems)
 	c.checkSafety(problems)
 	c.checkExternals(problems)

@@ -31,6 +31,8 @@ type Config struct {
 	Cluster
 	FlightRecorder FlightRecorder `toml:"flight_recorder" doc:"What is saved when a unit fails."`
 	World
+	Log     Log     `toml:"log" doc:"How much each component logs."`
+	Metrics Metrics `toml:"metrics" doc:"Prometheus metrics."`
 
 	// Text is the file as it was read.
 	Text []byte

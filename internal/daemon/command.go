@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -14,15 +13,15 @@ import (
 
 	"github.com/sinew-rt/sinew/api"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/plain"
 	"github.com/sinew-rt/sinew/internal/program"
 	"github.com/sinew-rt/sinew/internal/replay"
-	"github.com/sinew-rt/sinew/systemd"
 )
 
 type flags struct {
 	config, iface, socket, stateDir string
-	listen, host, replay            string
+	listen, metrics, host, replay   string
 	tolerance                       float64
 	json                            bool
 	sim, check                      bool
@@ -60,7 +59,8 @@ func Command() *cobra.Command {
 				_, err = fmt.Fprintln(cmd.OutOrStdout(), plain.Text(f.config+": "+summary.String()))
 				return err
 			}
-			d := &daemon{flags: f.withDefaults(b), blueprint: b, log: slog.New(systemd.NewLogHandler(os.Stderr, slog.LevelInfo))}
+			logs := logging.New(os.Stderr, b.Config.Log)
+			d := &daemon{flags: f.withDefaults(b), blueprint: b, logs: logs, log: logs.Of(logging.Daemon)}
 			return d.run(cmd.Context())
 		},
 	}
@@ -74,6 +74,7 @@ func Command() *cobra.Command {
 	cmd.Flags().StringVar(&f.iface, "interface", "", "the bus's network interface (default: the config's)")
 	cmd.Flags().StringVar(&f.socket, "socket", "", "the API's socket (default $SINEW_SOCKET, then "+api.SystemSocket+" for root and one of the user's own for others)")
 	cmd.Flags().StringVar(&f.listen, "listen", "", "also serve the API over TLS at HOST:PORT (default: the config's, else not at all)")
+	cmd.Flags().StringVar(&f.metrics, "metrics", "", "serve Prometheus metrics at HOST:PORT (default: the config's, else not at all)")
 	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "where to keep calibration and recordings (default /var/lib/sinew for root, else ~/.local/state/sinew; with --sim, its sim folder)")
 	return program.Root(cmd)
 }
@@ -104,5 +105,6 @@ func (f flags) withDefaults(b *blueprint.Blueprint) flags {
 	f.stateDir = cmp.Or(f.stateDir, stateDir)
 	f.iface = cmp.Or(f.iface, b.Config.Bus.Interface)
 	f.listen = cmp.Or(f.listen, b.Config.API.Listen)
+	f.metrics = cmp.Or(f.metrics, b.Config.Metrics.Listen)
 	return f
 }

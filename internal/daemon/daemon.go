@@ -15,6 +15,7 @@ import (
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/core"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/server"
 	"github.com/sinew-rt/sinew/internal/simulation"
 	"github.com/sinew-rt/sinew/systemd"
@@ -23,6 +24,7 @@ import (
 type daemon struct {
 	flags
 	blueprint  *blueprint.Blueprint
+	logs       *logging.Log
 	log        *slog.Logger
 	memory     *cyclic.Memory
 	simulation *simulation.Simulation
@@ -56,6 +58,13 @@ func (d *daemon) run(stop context.Context) error {
 	if remote != nil {
 		defer remote.Close()
 	}
+	scrapers, err := d.listenForScrapers()
+	if err != nil {
+		return err
+	}
+	if scrapers != nil {
+		defer scrapers.Close()
+	}
 	// The simulator and the watchdog must outlast the stop, so they have a context of their own.
 	alive, end := context.WithCancel(context.Background())
 	defer end()
@@ -66,6 +75,7 @@ func (d *daemon) run(stop context.Context) error {
 	web := d.server.HTTP()
 	defer web.Close()
 	d.serve(web, listener, remote)
+	d.serveMetrics(scrapers)
 	go d.informSystemd(alive)
 	defer d.startExternals()()
 
@@ -117,7 +127,7 @@ func (d *daemon) start(alive context.Context) (err error) {
 		return err
 	}
 	cfg := d.blueprint.Config
-	options := server.Options{Log: d.log, Interface: d.iface, StateDir: d.stateDir, Address: d.listen, Paced: d.sim}
+	options := server.Options{Log: d.logs, Interface: d.iface, StateDir: d.stateDir, Address: d.listen, Paced: d.sim}
 	var wire *os.File
 	if d.sim && cfg.HasBus() {
 		if wire, err = d.startSimulation(alive); err != nil {
@@ -141,7 +151,7 @@ func (d *daemon) start(alive context.Context) (err error) {
 	if d.server, err = server.New(d.blueprint, d.memory, options); err != nil {
 		return errors.Join(err, d.core.Stop())
 	}
-	d.log.Info("started", "config", d.config, "socket", d.socket, "simulated", d.sim)
+	d.log.Info("started", logging.Started, "config", d.config, "socket", d.socket, "simulated", d.sim)
 	for _, warning := range append(options.Warnings, d.blueprint.Warnings...) {
 		d.log.Warn(warning)
 	}
@@ -195,7 +205,7 @@ func (d *daemon) shutDown(endWork func(), workEnded <-chan error) error {
 		if coreErr := d.core.Stop(); coreErr != nil {
 			return errors.Join(err, d.coreDied())
 		}
-		d.log.Info("stopped")
+		d.log.Info("stopped", logging.Stopped)
 		return err
 	}
 }
@@ -214,6 +224,7 @@ func (d *daemon) coreDied() error {
 		where = " in block " + strings.Join(blocks, " or ")
 	}
 	cause := fmt.Sprintf("the core died%s (%v)", where, d.core.Stop())
+	d.log.Error(cause, logging.CoreDied)
 	if file := d.server.SaveLastFlight(cause); file != "" {
 		outcome += "; its last seconds are in " + file
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/internal/external"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
 
 // startExternals runs each external block's command once under --sim, where systemd does not.
@@ -27,7 +28,7 @@ func (d *daemon) startExternals() (stop func()) {
 				err = runUntil(stopping, cmd)
 			}
 			if err != nil {
-				d.log.Warn(fmt.Sprintf("external block %s: %v", block.Name, err), "block", block.Name)
+				d.logs.Of(logging.Net).Warn(fmt.Sprintf("external block %s: %v", block.Name, err), "block", block.Name)
 			}
 		})
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/systemd"
 )
 
@@ -19,7 +20,7 @@ func (d *daemon) informSystemd(ctx context.Context) {
 			return
 		case <-ready:
 			ready, shown = nil, d.server.Headline()
-			d.log.Info("ready")
+			d.log.Info("ready", logging.Ready)
 			d.notify(systemd.Ready(shown))
 		case <-ticker.C:
 			if headline := d.server.Headline(); headline != shown {

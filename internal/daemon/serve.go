@@ -11,6 +11,7 @@ import (
 
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/config"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
 
 // listenTCP returns nil unless the API is to be served on TCP too.
@@ -42,8 +43,8 @@ func (d *daemon) serve(web *http.Server, socket, remote net.Listener) {
 		return
 	}
 	go func() { _ = web.Serve(gate.TLS(remote)) }()
-	d.log.Info("listening on TLS", "address", d.listen)
+	d.logs.Of(logging.API).Info("listening on TLS", "address", d.listen)
 	if len(gate.Store.List()) == 0 {
-		d.log.Warn("nobody can connect over TLS yet; run \"sinewctl access create\"")
+		d.logs.Of(logging.API).Warn("nobody can connect over TLS yet; run \"sinewctl access create\"")
 	}
 }

@@ -5,7 +5,6 @@ package rig
 import (
 	"bytes"
 	"context"
-	"log/slog"
 	"net/http"
 	"sync"
 	"testing"
@@ -17,9 +16,9 @@ import (
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/core"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/server"
 	"github.com/sinew-rt/sinew/internal/simulation"
-	"github.com/sinew-rt/sinew/systemd"
 )
 
 // Options describes the system under test.
@@ -117,7 +116,7 @@ func (r *Rig) build(options Options) {
 	r.Clock, err = cyclic.NewVirtual(memory, r.Core.Tasks...)
 	r.Must(err)
 	r.Server, err = server.New(r.Blueprint, memory, server.Options{
-		Log: slog.New(systemd.NewLogHandler(&r.log, slog.LevelInfo)), Interface: "the simulator",
+		Log: logging.New(&r.log, r.Blueprint.Config.Log), Interface: "the simulator",
 		Paced: true, Switchboard: r.Core.Switchboard, Simulation: r.Simulation, StateDir: options.StateDir,
 	})
 	r.Must(err)

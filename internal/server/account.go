@@ -10,14 +10,8 @@ import (
 
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/hardware"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/safety"
-	"github.com/sinew-rt/sinew/systemd"
-)
-
-// Message ids, for journalctl MESSAGE_ID=.
-const (
-	unitStateID   = "8f0c1d5a6b7e4c3f9a2d4e6f8b1c3d50"
-	unitFailureID = "3b9e7a41c2d84f06b5a1e8d7c6f20943"
 )
 
 const (
@@ -30,8 +24,9 @@ const (
 // account is what is known and has been said of a unit.
 type account struct {
 	// noting is held while the log is brought up to date.
-	noting chan struct{}
-	logged safety.State
+	noting   chan struct{}
+	logged   safety.State
+	failures atomic.Uint64
 	// wellBus is the bus as it last was in OP with the unit well.
 	wellBus atomic.Pointer[ethercat.Status]
 
@@ -64,6 +59,15 @@ type FailureHook func(context.Context, Failure) (file string)
 
 // OnFailure adds a hook. Call it before Run.
 func (s *Server) OnFailure(hook FailureHook) { s.failureHooks = append(s.failureHooks, hook) }
+
+// Failures counts each unit's failures since the start.
+func (s *Server) Failures() map[string]uint64 {
+	counts := map[string]uint64{}
+	for _, u := range s.units {
+		counts[u.name] = u.account.failures.Load()
+	}
+	return counts
+}
 
 // edit changes the unit's last failure, and returns a copy of it, or nil if there has been none.
 func (a *account) edit(change func(*failure)) *failure {
@@ -126,7 +130,7 @@ func (s *Server) noteUnit(ctx context.Context, u *unit, urgent bool) {
 	if status.State == safety.Failure {
 		s.noteFailure(ctx, u, status, urgent)
 	} else if status.State != a.logged {
-		s.log.Info("unit "+u.name+" is "+status.State.String(), systemd.MessageID(unitStateID), "unit_name", u.name, "state", status.State)
+		s.logOf(logging.Safety).Info("unit "+u.name+" is "+status.State.String(), logging.UnitState, "unit_name", u.name, "state", status.State)
 	}
 	a.logged = status.State
 }
@@ -134,6 +138,7 @@ func (s *Server) noteUnit(ctx context.Context, u *unit, urgent bool) {
 func (s *Server) noteFailure(ctx context.Context, u *unit, status safety.UnitStatus, urgent bool) {
 	f, now := s.failureOf(u, status), s.now()
 	if !f.announced {
+		u.account.failures.Add(1)
 		s.announce(ctx, u, f)
 	}
 	age := now - status.Cause.Time - s.blueprint.SlaveWatchdog()
@@ -177,7 +182,7 @@ func (s *Server) announce(ctx context.Context, u *unit, f *failure) {
 
 func (s *Server) logFailure(ctx context.Context, u *unit, f *failure) {
 	w := s.failureMessage(u, f)
-	fields := []any{systemd.MessageID(unitFailureID), "unit_name", u.name, "check", w.Check, "tick", w.Tick, "reaction", w.Reaction}
+	fields := []any{logging.UnitFailed, "unit_name", u.name, "check", w.Check, "tick", w.Tick, "reaction", w.Reaction}
 	var path []string
 	for _, step := range w.Path {
 		path = append(path, step.Block)
@@ -195,7 +200,7 @@ func (s *Server) logFailure(ctx context.Context, u *unit, f *failure) {
 	if w.Limit != nil {
 		fields = append(fields, "value", *w.Value, "limit", *w.Limit)
 	}
-	s.log.Log(ctx, slog.LevelError, "unit "+u.name+" failed: "+w.Text, fields...)
+	s.logOf(logging.Safety).Log(ctx, slog.LevelError, "unit "+u.name+" failed: "+w.Text, fields...)
 }
 
 // askDriveForCode completes the cause of a fault in a drive that has no error code in its process data.

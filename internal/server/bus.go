@@ -8,10 +8,8 @@ import (
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
-	"github.com/sinew-rt/sinew/systemd"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
-
-const busEventID = "c54d2e9f17a0483bb6e3f5a9d8072c61"
 
 func (s *Server) openBus(memory *cyclic.Memory) (err error) {
 	if !s.blueprint.Config.HasBus() {
@@ -42,11 +40,11 @@ func (s *Server) logBusEvents(ctx context.Context) {
 					level = slog.LevelInfo
 				}
 			}
-			fields := []any{systemd.MessageID(busEventID), "event", event.Kind}
+			fields := []any{logging.BusEvent, "event", event.Kind}
 			if event.Slave >= 0 {
 				fields = append(fields, "slave", s.blueprint.Bus.Slaves[event.Slave].Position)
 			}
-			s.log.Log(ctx, level, event.Message, fields...)
+			s.logOf(logging.Bus).Log(ctx, level, event.Message, fields...)
 		}
 	}
 }
@@ -55,11 +53,10 @@ func (s *Server) busStatus() *sinewv1.BusStatus {
 	if s.master == nil {
 		return &sinewv1.BusStatus{State: "NONE"}
 	}
-	bus := s.master.Status()
+	bus, counts := s.master.Status(), s.busStatistics()
 	status := &sinewv1.BusStatus{
 		State: bus.State.String(), Reason: bus.Reason, Interface: s.options.Interface,
-		Frames: uint64(bus.Counters.Cycles), LostFrames: uint64(bus.Counters.FramesLost),
-		WorkingCounterErrors: uint64(bus.Counters.WorkingCounterErrors),
+		Frames: counts.Frames, LostFrames: counts.LostFrames, WorkingCounterErrors: counts.WorkingCounterErrors,
 	}
 	switch stalled := s.stalled.Load(); {
 	case stalled != nil:

@@ -10,6 +10,7 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/kinematics"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/mechanism"
 )
 
@@ -51,7 +52,7 @@ func (s *Server) calibrate(ctx context.Context, r *robot, change func(*kinematic
 	if err != nil {
 		return nil, err
 	}
-	s.log.Info("calibration changed", "robot", r.plan.Name, "parameters", len(next.Setup.Parameters))
+	s.logOf(logging.Motion).Info("calibration changed", logging.SetupChanged, "robot", r.plan.Name, "parameters", len(next.Setup.Parameters))
 	return describeParameters(next, next.Setup.Parameters), nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/lease"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
 
 func (s *Server) openAccess(*cyclic.Memory) error {
@@ -26,7 +27,7 @@ func (s *Server) CreateCredential(ctx context.Context, request *sinewv1.CreateCr
 	if err != nil {
 		return nil, err
 	}
-	s.log.Info("credential created", "name", c.Name, "role", c.Role, "by", access.CallerOf(ctx).Name)
+	s.logOf(logging.API).Info("credential created", logging.AccessChanged, "name", c.Name, "role", c.Role, "by", access.CallerOf(ctx).Name)
 	return &sinewv1.CreateCredentialResponse{Credential: credentialMessage(c), ServerCertificate: own, Address: s.options.Address}, nil
 }
 
@@ -44,6 +45,6 @@ func (s *Server) RevokeCredential(ctx context.Context, request *sinewv1.RevokeCr
 	if err := s.gate.Store.Revoke(request.Name); err != nil {
 		return nil, err
 	}
-	s.log.Info("credential revoked", "name", request.Name, "by", access.CallerOf(ctx).Name)
+	s.logOf(logging.API).Info("credential revoked", logging.AccessChanged, "name", request.Name, "by", access.CallerOf(ctx).Name)
 	return &sinewv1.RevokeCredentialResponse{}, nil
 }

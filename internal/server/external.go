@@ -9,11 +9,12 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/internal/external"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/safety"
 )
 
 func (s *Server) openExternals(memory *cyclic.Memory) (err error) {
-	s.externals, err = external.NewDesk(s.blueprint.Externals, memory, s.options.Switchboard, s.log)
+	s.externals, err = external.NewDesk(s.blueprint.Externals, memory, s.options.Switchboard, s.logOf(logging.Net))
 	return err
 }
 

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/recording"
 	"github.com/sinew-rt/sinew/safety"
 )
@@ -84,7 +85,7 @@ func (s *Server) flightWarning(what string, err error) {
 	if rpc, ok := errors.AsType[*connect.Error](err); ok {
 		err = rpc.Unwrap()
 	}
-	s.log.Warn("the flight recorder " + what + ": " + err.Error())
+	s.logOf(logging.Recorder).Warn("the flight recorder " + what + ": " + err.Error())
 }
 
 // runFlightRecorder returns once ctx has ended and every failure is saved.
@@ -171,7 +172,7 @@ func (s *Server) saveFlight(unit string, at time.Duration, cause string) *flight
 		defer close(save.done)
 		if s.writeFlight(path, at, cause) {
 			save.path = path
-			s.log.Info("the flight recorder saved "+path, "unit_name", unit, "recording", path)
+			s.logOf(logging.Recorder).Info("the flight recorder saved "+path, logging.FlightRecording, "unit_name", unit, "recording", path)
 		}
 		close(save.named)
 		after := s.blueprint.Config.FlightRecorder.After
@@ -232,7 +233,7 @@ func (s *Server) finishFlights() {
 		select {
 		case <-save.done:
 		case <-patience.Done():
-			s.log.Warn("the flight recorder gave up waiting for the disk")
+			s.logOf(logging.Recorder).Warn("the flight recorder gave up waiting for the disk")
 			return
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/lease"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/motion"
 )
 
@@ -131,7 +132,7 @@ func (s *Server) home(held context.Context, p part, names []string) (*sinewv1.Ho
 		})
 	})
 	if err == nil {
-		s.log.InfoContext(held, "homed "+strings.Join(command.Joints, ", "), "robot", p.plan.Name)
+		s.logOf(logging.Motion).InfoContext(held, "homed "+strings.Join(command.Joints, ", "), "robot", p.plan.Name)
 	}
 	return &sinewv1.HomeResponse{Motion: m, Joints: command.Joints}, err
 }

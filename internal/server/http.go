@@ -7,6 +7,7 @@ import (
 	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
 	"github.com/sinew-rt/sinew/internal/access"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
 
 // HTTP returns a server for the API, to be given the listeners of Gate. It speaks gRPC, and JSON over HTTP.
@@ -22,11 +23,12 @@ func (s *Server) HTTP() *http.Server {
 	mux.Handle(sinewv1connect.NewNetServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewModelServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewRecordingServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewDiagnosticsServiceHandler(s, strict))
 	mux.Handle(s.busHandler(strict))
 	mux.Handle("POST "+segment.AttachPath, s.externals)
 	mux.HandleFunc("/", noSuchCall)
-	web := s.gate.Server(mux, s.blueprint.Config.API.LeaseTimeout/4)
-	web.ErrorLog = slog.NewLogLogger(s.log.Handler(), slog.LevelWarn)
+	web := s.gate.Server(s.logCalls(mux), s.blueprint.Config.API.LeaseTimeout/4)
+	web.ErrorLog = slog.NewLogLogger(s.logOf(logging.API).Handler(), slog.LevelWarn)
 	return web
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 )
 
@@ -115,7 +116,7 @@ func (s *Server) change(ctx context.Context, c domains.Change, moving bool, deed
 	if err != nil {
 		return 0, s.changeError(err)
 	}
-	s.log.InfoContext(ctx, deed)
+	s.logOf(logging.Net).InfoContext(ctx, deed, logging.NetChanged)
 	return at.Seconds(), nil
 }
 
@@ -221,7 +222,7 @@ func (s *Server) logBlockReports(ctx context.Context) {
 		default:
 			text = fmt.Sprintf("block %s took %v, over its budget of %v (%s)", r.Block, r.Took, r.Budget, tally(r.Count))
 		}
-		s.log.Log(ctx, level, text, "block", r.Block, "domain", r.Domain, "tick", r.Tick)
+		s.logOf(logging.Net).Log(ctx, level, text, logging.BlockTrouble, "block", r.Block, "domain", r.Domain, "tick", r.Tick)
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/internal/access"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
 
 const (
@@ -39,6 +41,7 @@ func (s *Server) Record(ctx context.Context, request *sinewv1.RecordRequest, str
 	if err != nil {
 		return err
 	}
+	s.logOf(logging.Recorder).Debug("a recording starts", "signals", patterns, "replay", request.Replay, "by", access.CallerOf(ctx).Name)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var unsent atomic.Int64

@@ -14,6 +14,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/lease"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/motion"
 )
 
@@ -97,7 +98,7 @@ func (s *Server) announceLease(l *lease.Lease, why string) {
 	r.watchers.send(event)
 	if why != "" && why != lease.Returned {
 		// A log that blocks must not hold up the stop.
-		go s.log.Log(context.Background(), slog.LevelInfo, "the lease on "+l.String()+" has ended: "+why, "holder", l.Holder)
+		go s.logOf(logging.Motion).Log(context.Background(), slog.LevelInfo, "the lease on "+l.String()+" has ended: "+why, "holder", l.Holder)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
 
 // Pause implements the API. Like a stop, it needs no lease.
@@ -52,7 +53,7 @@ func (s *Server) stop(ctx context.Context, r *robot, part string) error {
 	if s.checkCommands(r.plan) == nil {
 		return r.Stop(ctx, part)
 	}
-	s.log.Info("a stop disables robot " + r.plan.Name + ", because its motion block does not command it")
+	s.logOf(logging.Safety).Info("a stop disables robot " + r.plan.Name + ", because its motion block does not command it")
 	return together(r.plan.Units, func(u *blueprint.Unit) error { return s.disable(context.WithoutCancel(ctx), s.unitOf(u)) })
 }
 
@@ -71,7 +72,7 @@ func (s *Server) PowerOff(ctx context.Context, request *sinewv1.PowerOffRequest)
 	}
 	// A client that gives up waiting still wants the power off.
 	err := together(units, func(u *unit) error { return s.disable(context.WithoutCancel(ctx), u) })
-	s.log.Info("powered off", "robot", cmp.Or(request.Robot, "all"), "by", access.CallerOf(ctx).Name)
+	s.logOf(logging.Safety).Info("powered off", "robot", cmp.Or(request.Robot, "all"), "by", access.CallerOf(ctx).Name)
 	return &sinewv1.PowerOffResponse{}, err
 }
 

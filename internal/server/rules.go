@@ -26,6 +26,9 @@ var exceptions = map[string]access.Rule{
 	rpc.RobotServiceName:             {},
 	rpc.SystemServiceEnableProcedure: {},
 	rpc.SystemServiceResetProcedure:  {},
+	// These move nothing, and are most wanted while another client is at work.
+	rpc.DiagnosticsServiceSetLogLevelsProcedure:    {},
+	rpc.DiagnosticsServiceResetStatisticsProcedure: {},
 	// The bus refuses writes while a unit is enabled, and the simulator stands for the world outside.
 	rpc.BusServiceName:        {},
 	rpc.SimulationServiceName: {},
@@ -36,8 +39,7 @@ var exceptions = map[string]access.Rule{
 
 // rule is the access policy for every path. What it does not know gets the strictest rule.
 func (s *Server) rule(procedure string) access.Rule {
-	service, method := path.Split(procedure)
-	service = strings.Trim(service, "/")
+	service, method := splitProcedure(procedure)
 	rule, listed := exceptions[procedure]
 	if !listed {
 		rule, listed = exceptions[service]
@@ -49,6 +51,11 @@ func (s *Server) rule(procedure string) access.Rule {
 		rule.Check = s.checkNoOtherHolder
 	}
 	return rule
+}
+
+func splitProcedure(procedure string) (service, method string) {
+	service, method = path.Split(procedure)
+	return strings.Trim(service, "/"), method
 }
 
 func onlyReads(service, method string) bool {

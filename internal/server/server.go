@@ -20,12 +20,13 @@ import (
 	"github.com/sinew-rt/sinew/internal/bustool"
 	"github.com/sinew-rt/sinew/internal/external"
 	"github.com/sinew-rt/sinew/internal/lease"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/simulation"
 )
 
 // Options is what the server must be told beyond the blueprint.
 type Options struct {
-	Log       *slog.Logger
+	Log       *logging.Log
 	Interface string
 	StateDir  string
 	// Address is where the API listens on TCP, if it does.
@@ -63,6 +64,7 @@ type Server struct {
 	flight          *flightRecorder
 	failureHooks    []FailureHook
 	statisticsEpoch atomic.Int64
+	statistics      statisticsOrigin
 
 	changing  chan struct{} // holds a token during a change to the net
 	setupTurn chan struct{} // held while a tool or a calibration changes
@@ -74,7 +76,7 @@ type Server struct {
 
 // New builds the server's half of a blueprint. The core need not exist yet.
 func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Server, error) {
-	s := &Server{blueprint: b, options: options, log: options.Log, ready: make(chan struct{}), changing: make(chan struct{}, 1)}
+	s := &Server{blueprint: b, options: options, log: options.Log.Of(logging.Daemon), ready: make(chan struct{}), changing: make(chan struct{}, 1)}
 	var err error
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/kinematics"
+	"github.com/sinew-rt/sinew/internal/logging"
 )
 
 // changeSetup puts the setup that change makes from the present model in force in both processes and
@@ -135,7 +136,7 @@ func (s *Server) SetTool(ctx context.Context, request *sinewv1.SetToolRequest) (
 		return nil, err
 	}
 	mounted := describeMount(next, arm)
-	s.log.Info("tool changed", "robot", v.plan.Name, "flange", arm.Flange, "tool", mounted.Tool, "payload", mounted.Payload.Mass)
+	s.logOf(logging.Motion).Info("tool changed", logging.SetupChanged, "robot", v.plan.Name, "flange", arm.Flange, "tool", mounted.Tool, "payload", mounted.Payload.Mass)
 	return &sinewv1.SetToolResponse{Mounted: mounted}, nil
 }
 

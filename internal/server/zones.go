@@ -10,6 +10,7 @@ import (
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/kinematics"
+	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/mechanism"
 	"github.com/sinew-rt/sinew/mechanism/collision"
 	"github.com/sinew-rt/sinew/safety"
@@ -56,7 +57,7 @@ func (s *Server) noteInteractions() {
 				Body: frameName(scene, e.Body), Other: frameName(scene, e.Other) + scene.ObstacleName(e.Obstacle), Point: point[:],
 			}
 			in.latest = append(in.latest[max(0, len(in.latest)+1-keptInteractions):], entry)
-			s.log.Debug("robot "+entry.Robot+": "+entry.Kind, "robot", entry.Robot, "body", entry.Body, "place", entry.Place, "other", entry.Other)
+			s.logOf(logging.Motion).Debug("robot "+entry.Robot+": "+entry.Kind, "robot", entry.Robot, "body", entry.Body, "place", entry.Place, "other", entry.Other)
 		}
 	}
 }

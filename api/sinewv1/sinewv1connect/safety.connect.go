@@ -35,12 +35,6 @@ const (
 const (
 	// SafetyServiceWhyProcedure is the fully-qualified name of the SafetyService's Why RPC.
 	SafetyServiceWhyProcedure = "/sinew.v1.SafetyService/Why"
-	// SafetyServiceListMonitorsProcedure is the fully-qualified name of the SafetyService's
-	// ListMonitors RPC.
-	SafetyServiceListMonitorsProcedure = "/sinew.v1.SafetyService/ListMonitors"
-	// SafetyServiceResetMonitorsProcedure is the fully-qualified name of the SafetyService's
-	// ResetMonitors RPC.
-	SafetyServiceResetMonitorsProcedure = "/sinew.v1.SafetyService/ResetMonitors"
 	// SafetyServiceListInteractionsProcedure is the fully-qualified name of the SafetyService's
 	// ListInteractions RPC.
 	SafetyServiceListInteractionsProcedure = "/sinew.v1.SafetyService/ListInteractions"
@@ -50,10 +44,6 @@ const (
 type SafetyServiceClient interface {
 	// Why gives a unit's present failure or, after a reset, its last.
 	Why(context.Context, *sinewv1.WhyRequest) (*sinewv1.WhyResponse, error)
-	// ListMonitors gives the limits and statistics of each monitor, and of each joint's tracking error.
-	ListMonitors(context.Context, *sinewv1.ListMonitorsRequest) (*sinewv1.ListMonitorsResponse, error)
-	// ResetMonitors starts statistics afresh. It changes no limit and clears no failure.
-	ResetMonitors(context.Context, *sinewv1.ResetMonitorsRequest) (*sinewv1.ResetMonitorsResponse, error)
 	// ListInteractions gives the latest times that a robot entered or left a zone, or touched something.
 	ListInteractions(context.Context, *sinewv1.ListInteractionsRequest) (*sinewv1.ListInteractionsResponse, error)
 }
@@ -76,19 +66,6 @@ func NewSafetyServiceClient(httpClient connect.HTTPClient, baseURL string, opts 
 			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 			connect.WithClientOptions(opts...),
 		),
-		listMonitors: connect.NewClient[sinewv1.ListMonitorsRequest, sinewv1.ListMonitorsResponse](
-			httpClient,
-			baseURL+SafetyServiceListMonitorsProcedure,
-			connect.WithSchema(safetyServiceMethods.ByName("ListMonitors")),
-			connect.WithIdempotency(connect.IdempotencyNoSideEffects),
-			connect.WithClientOptions(opts...),
-		),
-		resetMonitors: connect.NewClient[sinewv1.ResetMonitorsRequest, sinewv1.ResetMonitorsResponse](
-			httpClient,
-			baseURL+SafetyServiceResetMonitorsProcedure,
-			connect.WithSchema(safetyServiceMethods.ByName("ResetMonitors")),
-			connect.WithClientOptions(opts...),
-		),
 		listInteractions: connect.NewClient[sinewv1.ListInteractionsRequest, sinewv1.ListInteractionsResponse](
 			httpClient,
 			baseURL+SafetyServiceListInteractionsProcedure,
@@ -102,32 +79,12 @@ func NewSafetyServiceClient(httpClient connect.HTTPClient, baseURL string, opts 
 // safetyServiceClient implements SafetyServiceClient.
 type safetyServiceClient struct {
 	why              *connect.Client[sinewv1.WhyRequest, sinewv1.WhyResponse]
-	listMonitors     *connect.Client[sinewv1.ListMonitorsRequest, sinewv1.ListMonitorsResponse]
-	resetMonitors    *connect.Client[sinewv1.ResetMonitorsRequest, sinewv1.ResetMonitorsResponse]
 	listInteractions *connect.Client[sinewv1.ListInteractionsRequest, sinewv1.ListInteractionsResponse]
 }
 
 // Why calls sinew.v1.SafetyService.Why.
 func (c *safetyServiceClient) Why(ctx context.Context, req *sinewv1.WhyRequest) (*sinewv1.WhyResponse, error) {
 	response, err := c.why.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// ListMonitors calls sinew.v1.SafetyService.ListMonitors.
-func (c *safetyServiceClient) ListMonitors(ctx context.Context, req *sinewv1.ListMonitorsRequest) (*sinewv1.ListMonitorsResponse, error) {
-	response, err := c.listMonitors.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// ResetMonitors calls sinew.v1.SafetyService.ResetMonitors.
-func (c *safetyServiceClient) ResetMonitors(ctx context.Context, req *sinewv1.ResetMonitorsRequest) (*sinewv1.ResetMonitorsResponse, error) {
-	response, err := c.resetMonitors.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -147,10 +104,6 @@ func (c *safetyServiceClient) ListInteractions(ctx context.Context, req *sinewv1
 type SafetyServiceHandler interface {
 	// Why gives a unit's present failure or, after a reset, its last.
 	Why(context.Context, *sinewv1.WhyRequest) (*sinewv1.WhyResponse, error)
-	// ListMonitors gives the limits and statistics of each monitor, and of each joint's tracking error.
-	ListMonitors(context.Context, *sinewv1.ListMonitorsRequest) (*sinewv1.ListMonitorsResponse, error)
-	// ResetMonitors starts statistics afresh. It changes no limit and clears no failure.
-	ResetMonitors(context.Context, *sinewv1.ResetMonitorsRequest) (*sinewv1.ResetMonitorsResponse, error)
 	// ListInteractions gives the latest times that a robot entered or left a zone, or touched something.
 	ListInteractions(context.Context, *sinewv1.ListInteractionsRequest) (*sinewv1.ListInteractionsResponse, error)
 }
@@ -169,19 +122,6 @@ func NewSafetyServiceHandler(svc SafetyServiceHandler, opts ...connect.HandlerOp
 		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
 		connect.WithHandlerOptions(opts...),
 	)
-	safetyServiceListMonitorsHandler := connect.NewUnaryHandlerSimple(
-		SafetyServiceListMonitorsProcedure,
-		svc.ListMonitors,
-		connect.WithSchema(safetyServiceMethods.ByName("ListMonitors")),
-		connect.WithIdempotency(connect.IdempotencyNoSideEffects),
-		connect.WithHandlerOptions(opts...),
-	)
-	safetyServiceResetMonitorsHandler := connect.NewUnaryHandlerSimple(
-		SafetyServiceResetMonitorsProcedure,
-		svc.ResetMonitors,
-		connect.WithSchema(safetyServiceMethods.ByName("ResetMonitors")),
-		connect.WithHandlerOptions(opts...),
-	)
 	safetyServiceListInteractionsHandler := connect.NewUnaryHandlerSimple(
 		SafetyServiceListInteractionsProcedure,
 		svc.ListInteractions,
@@ -193,10 +133,6 @@ func NewSafetyServiceHandler(svc SafetyServiceHandler, opts ...connect.HandlerOp
 		switch r.URL.Path {
 		case SafetyServiceWhyProcedure:
 			safetyServiceWhyHandler.ServeHTTP(w, r)
-		case SafetyServiceListMonitorsProcedure:
-			safetyServiceListMonitorsHandler.ServeHTTP(w, r)
-		case SafetyServiceResetMonitorsProcedure:
-			safetyServiceResetMonitorsHandler.ServeHTTP(w, r)
 		case SafetyServiceListInteractionsProcedure:
 			safetyServiceListInteractionsHandler.ServeHTTP(w, r)
 		default:
@@ -210,14 +146,6 @@ type UnimplementedSafetyServiceHandler struct{}
 
 func (UnimplementedSafetyServiceHandler) Why(context.Context, *sinewv1.WhyRequest) (*sinewv1.WhyResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SafetyService.Why is not implemented"))
-}
-
-func (UnimplementedSafetyServiceHandler) ListMonitors(context.Context, *sinewv1.ListMonitorsRequest) (*sinewv1.ListMonitorsResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SafetyService.ListMonitors is not implemented"))
-}
-
-func (UnimplementedSafetyServiceHandler) ResetMonitors(context.Context, *sinewv1.ResetMonitorsRequest) (*sinewv1.ResetMonitorsResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("sinew.v1.SafetyService.ResetMonitors is not implemented"))
 }
 
 func (UnimplementedSafetyServiceHandler) ListInteractions(context.Context, *sinewv1.ListInteractionsRequest) (*sinewv1.ListInteractionsResponse, error) {
