@@ -12,6 +12,7 @@ import (
 	"net"
 	"os"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -127,7 +128,7 @@ func loadCredential(path string) (*tls.Config, error) {
 	if path == "" {
 		return nil, errors.New("TLS needs a credential; make one with \"sinewctl access create\", and name it with --credential or SINEW_CREDENTIAL")
 	}
-	f, err := os.Open(path)
+	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a pipe without a writer must not hang
 	if err != nil {
 		return nil, err
 	}

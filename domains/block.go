@@ -140,7 +140,7 @@ type Setup struct {
 	peer  Block // the sending half of a transition
 }
 
-var errMemoryCeiling = errors.New("the core's memory for blocks created while running is used up")
+var errMemoryCeiling = errors.New("the core's memory for blocks is used up")
 
 // Make returns n zeroed elements that belong to the block until it is removed.
 // Use it in place of make: the core never frees memory, but recycles this. At

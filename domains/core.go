@@ -3,7 +3,6 @@ package domains
 import (
 	"cmp"
 	"context"
-	"math"
 	"reflect"
 	"slices"
 	"sync/atomic"
@@ -67,7 +66,7 @@ func newCore(spec Spec, mem *cyclic.Memory, options CoreOptions, replaying bool)
 		resources[name] = reflect.ValueOf(object)
 	}
 	c.loader.init(c, resources)
-	c.loader.budget, c.loader.replaying = math.MaxInt64, replaying
+	c.loader.budget, c.loader.replaying = maxStartMemory, replaying
 	if !c.loader.build(startup) {
 		c.Close()
 		refusal := m.explain(&c.handover.reply)

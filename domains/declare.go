@@ -49,8 +49,17 @@ func (p *plan) create(blocks []BlockSpec, transitions []TransitionSpec) {
 		p.add(Pos{}, "remove some, or raise the limit on spare blocks", "the core has room for %d blocks", p.slotLimit)
 	}
 	p.infer()
+	numbers := 0 // one number in a file can stand for a whole vector
 	for _, n := range p.created {
 		p.finishParams(n)
+		for _, value := range n.params {
+			list, _ := value.([]float64)
+			numbers += len(list)
+		}
+		if numbers > maxParamNumbers {
+			p.add(n.pos, "use fewer blocks or shorter vectors", "the parameters up to %v have more than %d numbers", n, maxParamNumbers)
+			break
+		}
 	}
 	for d, t := range p.tables {
 		if p.tableLimits != nil && t.used > p.tableLimits[d] {

@@ -17,6 +17,9 @@ const (
 	maxGroupDepth = 16
 	maxSignalSize = 1 << 16
 	maxTableBytes = 64 << 20
+
+	maxParamNumbers = 4_000_000
+	maxStartMemory  = 1 << 30 // for the state of the blocks of a Spec
 )
 
 // model is the server's picture of the net. A change is planned on a clone,

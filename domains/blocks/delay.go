@@ -1,6 +1,11 @@
 package blocks
 
-import "github.com/sinew-rt/sinew/domains"
+import (
+	"fmt"
+	"time"
+
+	"github.com/sinew-rt/sinew/domains"
+)
 
 func init() {
 	info := domains.Info{
@@ -21,6 +26,14 @@ type line[T domains.Value] struct {
 	values []T
 	events []domains.Event
 	oldest int
+}
+
+func (b *line[T]) Check(time.Duration) error {
+	const most = 10_000_000
+	if held := b.Ticks * b.In.Len(); held > most {
+		return fmt.Errorf("it would hold %d values, and the limit is %d; use fewer ticks and a divisor", held, most)
+	}
+	return nil
 }
 
 func (b *line[T]) Init(s *domains.Setup) error {

@@ -24,6 +24,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 )
 
 const (
@@ -63,7 +64,7 @@ type Device struct {
 
 // Load reads a file. Other files that it refers to are looked for beside it, when they are needed.
 func Load(name string) (*File, error) {
-	f, err := os.Open(name)
+	f, err := os.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a pipe without a writer must not hang
 	if err != nil {
 		return nil, err
 	}

@@ -4,11 +4,8 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -16,6 +13,9 @@ import (
 	"sync/atomic"
 
 	"connectrpc.com/connect"
+
+	"github.com/sinew-rt/sinew/internal/statefile"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 const (
@@ -23,6 +23,10 @@ const (
 	serverFile     = "server.pem"
 	listFile       = "credentials.json"
 )
+
+const restoreOrRemove = "restore it from a backup, or remove its folder and create the credentials again"
+
+var listFormat = statefile.Format{Version: 1, Key: "credentials", Mode: 0o600, Remedy: restoreOrRemove}
 
 var credentialName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]{0,63}$`)
 
@@ -54,11 +58,11 @@ func OpenStore(stateDir string) (*Store, error) {
 		return s, nil
 	}
 	s.dir = filepath.Join(stateDir, "access")
-	if err := s.read(serverFile, s.setServer); err != nil {
+	if _, err := listFormat.Load(filepath.Join(s.dir, listFile), &list); err != nil {
 		return nil, err
 	}
-	if err := s.read(listFile, func(text []byte) error { return json.Unmarshal(text, &list) }); err != nil {
-		return nil, err
+	if err := s.loadServer(len(list) > 0); err != nil {
+		return nil, fmt.Errorf("%w; %s", err, restoreOrRemove)
 	}
 	for i := range list {
 		list[i].admitted, list[i].revoke = context.WithCancel(context.Background())
@@ -66,59 +70,40 @@ func OpenStore(stateDir string) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) read(name string, parse func([]byte) error) error {
-	path := filepath.Join(s.dir, name)
-	text, err := os.ReadFile(path)
-	if err == nil {
-		err = parse(text)
+// loadServer needs the identity once clients trust it, since a new one would lock them out.
+func (s *Store) loadServer(needed bool) error {
+	path := filepath.Join(s.dir, serverFile)
+	text, found, err := statefile.Read(path)
+	switch {
+	case err != nil:
+		return err
+	case !found && needed:
+		return fmt.Errorf("%s is missing, and the credentials are useless without it", path)
+	case !found:
+		return nil
 	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("cannot use %s: %w; restore it, or remove its folder and create the credentials again", path, err)
+	if err := s.setServer([]byte(userfile.Text(text))); err != nil {
+		return fmt.Errorf("%s is damaged (%w)", path, err)
 	}
 	return nil
 }
 
 func (s *Store) setServer(text []byte) error {
 	identity, err := tls.X509KeyPair(text, text)
-	if err == nil {
-		s.server.Store(&identity)
-	}
-	return err
-}
-
-// write replaces a file whole or not at all. A revocation must outlast a power cut, hence the syncs.
-func (s *Store) write(name string, text []byte) error {
-	if s.dir == "" {
-		return errors.New("there is no state folder")
-	}
-	if err := os.MkdirAll(s.dir, 0o700); err != nil {
-		return err
-	}
-	f, err := os.CreateTemp(s.dir, name)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(f.Name())
-	_, err = f.Write(text)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+	// The signature covers what the comparison with the key does not.
+	leaf := identity.Leaf
+	if err := leaf.CheckSignature(leaf.SignatureAlgorithm, leaf.RawTBSCertificate, leaf.Signature); err != nil {
 		return err
 	}
-	if err := os.Rename(f.Name(), filepath.Join(s.dir, name)); err != nil {
-		return err
-	}
-	dir, err := os.Open(s.dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	s.server.Store(&identity)
+	return nil
 }
 
 func (s *Store) save(list []Credential) error {
-	text, err := json.MarshalIndent(list, "", "  ")
-	if err != nil {
-		return err
-	}
-	return s.write(listFile, append(text, '\n'))
+	return listFormat.Save(filepath.Join(s.dir, listFile), list)
 }
 
 // List returns the credentials, oldest first. The caller must not change it.
@@ -179,9 +164,12 @@ func (s *Store) makeServer() error {
 	if s.server.Load() != nil {
 		return nil
 	}
+	if s.dir == "" {
+		return errors.New("there is no state folder")
+	}
 	identity, err := newServerIdentity()
 	if err == nil {
-		err = s.write(serverFile, identity.PEM())
+		err = statefile.Write(filepath.Join(s.dir, serverFile), identity.PEM(), 0o600)
 	}
 	if err != nil {
 		return err
@@ -201,7 +189,7 @@ func (s *Store) Revoke(name string) error {
 	s.credentials.Store(&list)
 	c.revoke()
 	if err := s.save(list); err != nil {
-		return fail(connect.CodeDataLoss, "%s is revoked only until the daemon restarts: %w; take it out of %s", name, err, filepath.Join(s.dir, listFile))
+		return fail(connect.CodeDataLoss, "%s is revoked only until the daemon restarts: %w; make %s writable, restart the daemon and revoke it again", name, err, s.dir)
 	}
 	return nil
 }

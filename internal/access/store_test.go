@@ -34,12 +34,36 @@ func TestTheStoreRefusesWhatCouldNotServeAsACredential(t *testing.T) {
 			t.Errorf("%q as %s: %v; want %q", bad.name, bad.role, err, bad.why)
 		}
 	}
+}
 
-	list := filepath.Join(dir, "access", listFile)
-	if err := os.WriteFile(list, []byte("[{"), 0o600); err != nil {
-		t.Fatal(err)
+func TestAStoreThatIsNotWholeStopsTheStart(t *testing.T) {
+	replace := func(old, with string) func(string) error {
+		return func(path string) error {
+			text, _ := os.ReadFile(path)
+			return os.WriteFile(path, []byte(strings.Replace(string(text), old, with, 1)), 0o600)
+		}
 	}
-	if _, err := OpenStore(dir); err == nil || !strings.Contains(err.Error(), list) {
-		t.Errorf("a damaged list gives %v", err)
+	empty := func(path string) error { return os.Truncate(path, 0) }
+	for _, c := range []struct {
+		file   string
+		damage func(path string) error
+		want   string
+	}{
+		{listFile, empty, "it is empty"},
+		{listFile, replace("observer", "controller"), "checksum"},
+		{listFile, replace(`"version": 1`, `"version": 2`), "newer Sinew"},
+		{serverFile, empty, "damaged"},
+		{serverFile, os.Remove, "missing"},
+	} {
+		dir := t.TempDir()
+		store, _ := OpenStore(dir)
+		client, _ := NewClientIdentity()
+		path := filepath.Join(dir, "access", c.file)
+		if _, _, err := store.Create("laptop", Observer, client.Certificate); err != nil || c.damage(path) != nil {
+			t.Fatal(err)
+		}
+		if _, err := OpenStore(dir); err == nil || !strings.Contains(err.Error(), path) || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: got %v, want %q", c.file, err, c.want)
+		}
 	}
 }

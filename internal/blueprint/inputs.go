@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/sinew-rt/sinew/ethercat/esi"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 // inputs are the files that a config refers to.
@@ -19,6 +20,9 @@ type inputs struct {
 func (in *inputs) loadESI(path string) (*esi.File, error) {
 	if file := in.esi[path]; file != nil {
 		return file, nil
+	}
+	if err := userfile.CheckOrdinary(path); err != nil {
+		return nil, err
 	}
 	file, err := esi.Load(path)
 	if err != nil {

@@ -57,7 +57,7 @@ func (u *Unit) setReactions(problems *tomlfile.Problems) {
 		word, _ := node.Value.(string)
 		switch check, reaction := safety.CheckNamed(name), safety.ReactionNamed(word); {
 		case check == safety.None:
-			problems.Add(node.Place(), "reactions: there is no cause %q; %s", name, tomlfile.Suggest(name, safety.CheckNames()))
+			problems.Add(node.Place(), "reactions: there is no cause %q; %s", name, problems.Suggest(name, safety.CheckNames()))
 		case reaction == 0:
 			problems.Add(node.Place(), "%s: write \"hold\", \"ramp\", \"quick_stop\" or \"torque_off\"", name)
 		default:

@@ -213,7 +213,7 @@ func (b *Blueprint) addLaw(j *Joint, feedForward string, problems *tomlfile.Prob
 	case j.Law == "drive":
 		return
 	case !known:
-		problems.Add(table.At("law"), "law: there is no law or block type %q; %s", j.Law, tomlfile.Suggest(j.Law, slices.Sorted(maps.Keys(standardLaws))))
+		problems.Add(table.At("law"), "law: there is no law or block type %q; %s", j.Law, problems.Suggest(j.Law, slices.Sorted(maps.Keys(standardLaws))))
 		return
 	case !slices.Contains(has, "out") || !slices.Contains(has, "position"):
 		problems.Add(table.At("law"), "law: a %s lacks the ports position and out; embed servo.Law in it", kind)

@@ -1,7 +1,6 @@
 package bridge
 
 import (
-	"bytes"
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
@@ -9,7 +8,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 	"syscall"
+
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 // Key is the secret that all hosts share.
@@ -56,7 +58,7 @@ func LoadKey(path string) (key Key, err error) {
 	if err != nil {
 		return key, err
 	}
-	raw, err := hex.DecodeString(string(bytes.TrimSpace(bytes.TrimPrefix(text, []byte("\uFEFF")))))
+	raw, err := hex.DecodeString(strings.TrimSpace(userfile.Text(text)))
 	if err != nil || len(raw) != len(key) || Key(raw) == (Key{}) {
 		return key, notKey
 	}

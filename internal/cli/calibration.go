@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
-	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 func init() {
@@ -201,12 +201,14 @@ func (c partCall) jointNames() ([]string, error) {
 	return nil, err
 }
 
+const maxMeasurementBytes = 8 << 20
+
 func (c partCall) readMeasurements(path string) (list []*sinewv1.PoseMeasurement, err error) {
 	joints, err := c.jointNames()
 	if err != nil {
 		return nil, err
 	}
-	text, err := tomlfile.Read(path)
+	text, err := userfile.Read(path, maxMeasurementBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -7,13 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sinew-rt/sinew/ethercat/capture"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 func init() {
@@ -28,7 +28,7 @@ Frames are numbered as in Wireshark, and times count from the first. Malformed f
 			RunE: func(cmd *cobra.Command, args []string) error {
 				in := cmd.InOrStdin()
 				if args[0] != "-" {
-					f, err := os.Open(args[0])
+					f, err := userfile.Open(args[0])
 					if err != nil {
 						return err
 					}

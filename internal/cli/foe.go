@@ -15,6 +15,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/bustool"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 func init() {
@@ -99,14 +100,9 @@ func foeWrite(a *app) *cobra.Command {
 }
 
 func loadTransfer(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, bustool.MaxFileSize+1))
-	if err == nil && (len(data) == 0 || len(data) > bustool.MaxFileSize) {
-		err = fmt.Errorf("%s is empty or has over %d MiB, so nothing was sent; check that it is the right file", path, bustool.MaxFileSize>>20)
+	data, err := userfile.Read(path, bustool.MaxFileSize)
+	if err == nil && len(data) == 0 {
+		err = fmt.Errorf("%s is empty, so nothing was sent; check that it is the right file", path)
 	}
 	return data, err
 }

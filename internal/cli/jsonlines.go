@@ -1,23 +1,20 @@
 package cli
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/sinew-rt/sinew/internal/plain"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
-
-// maxLineBytes bounds one JSON line.
-const maxLineBytes = 1 << 20
 
 // answerLines answers each line of standard input as it arrives, and skips blank ones. A bad line
 // is reported on standard error and answered with {"error"}, so that answers stay in step with
@@ -35,16 +32,9 @@ func answerLines(cmd *cobra.Command, answer func(line []byte) (any, error)) erro
 }
 
 func copyAnswers(in io.Reader, out, complaints io.Writer, answer func([]byte) (any, error)) error {
-	lines := bufio.NewScanner(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))
-	lines.Buffer(nil, maxLineBytes)
-	number, refused := 0, 0
-	for lines.Scan() {
-		number++
-		// Joining files leaves their byte-order marks at the start of a line.
-		line := bytes.TrimSpace(bytes.TrimPrefix(lines.Bytes(), []byte("\uFEFF")))
-		if len(line) == 0 {
-			continue
-		}
+	lines, refused := 0, 0
+	err := userfile.Lines(in, func(number int, line []byte) error {
+		lines = number
 		result, err := answer(line)
 		if err != nil {
 			refused++
@@ -55,30 +45,28 @@ func copyAnswers(in io.Reader, out, complaints io.Writer, answer func([]byte) (a
 		if err := printJSON(out, result); err != nil {
 			return fmt.Errorf("writing the answer to line %d: %w", number, err)
 		}
+		return nil
+	})
+	if err == nil && refused > 0 {
+		return fmt.Errorf("%d of %d lines refused", refused, lines)
 	}
-	switch err := lines.Err(); {
-	case errors.Is(err, bufio.ErrTooLong):
-		return fmt.Errorf("line %d is longer than %d bytes; write one JSON object on each line", number+1, maxLineBytes)
-	case err != nil:
-		return fmt.Errorf("reading line %d: %w", number+1, err)
-	case refused > 0:
-		return fmt.Errorf("%d of %d lines refused", refused, number)
-	}
-	return nil
+	return err
 }
+
+var commaInValue = regexp.MustCompile(`:\s*-?\d+,\d$`)
 
 // jsonObject splits an object into its members. Unlike json.Unmarshal it refuses a repeated key.
 func jsonObject(text []byte) (map[string]json.RawMessage, error) {
-	if bytes.IndexByte(text, 0) >= 0 {
-		return nil, errors.New("holds NUL bytes, as UTF-16 without a byte-order mark does; save it as UTF-8")
+	if !utf8.Valid(text) {
+		return nil, errors.New("the text is not UTF-8, and its code page cannot be told; save it as UTF-8")
 	}
 	if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
-		if bytes.Contains(text, []byte("}\r")) {
-			return nil, errors.New("lines end in a bare carriage return; save the file with LF or CRLF")
-		}
 		place := ""
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 			place = fmt.Sprintf(" at byte %d", syntax.Offset)
+			if commaInValue.Match(text[:syntax.Offset]) {
+				return nil, fmt.Errorf("the number%s has a comma; write a decimal point and no thousands separator", place)
+			}
 		}
 		return nil, fmt.Errorf("not JSON%s: %w; write one whole object on each line, with finite numbers", place, err)
 	}

@@ -10,11 +10,16 @@ import (
 	"github.com/sinew-rt/sinew/internal/plain"
 )
 
-// printJSON writes v as one line.
+// printJSON writes v as one line, which cannot act on a terminal.
 func printJSON(w io.Writer, v any) error {
-	encoder := json.NewEncoder(w)
+	var line strings.Builder
+	encoder := json.NewEncoder(&line)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(v)
+	if err := encoder.Encode(v); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, plain.JSON(line.String()))
+	return err
 }
 
 // table aligns rows in columns. Cells may hold any text: control characters are escaped.

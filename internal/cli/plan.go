@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/userfile"
 	"github.com/sinew-rt/sinew/motion/trajectory"
 )
 
@@ -34,7 +35,7 @@ A start outside the limits is braked back inside first. A "duration" key is igno
 
 Each line is answered at once with {"duration":SECONDS}, or with {"error":TEXT} and in the end a
 failing exit status. Axes count from 0. A line holds at most %d axes and %d bytes.`,
-			trajectory.MinLimit, trajectory.MaxMagnitude, maxPlanAxes, maxLineBytes),
+			trajectory.MinLimit, trajectory.MaxMagnitude, maxPlanAxes, userfile.MaxLine),
 		Example: `  echo '{"q":[0],"target":[1],"max_velocity":[1],"max_acceleration":[2],"max_jerk":[10]}' | sinewctl plan`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) > 0 {

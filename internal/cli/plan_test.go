@@ -9,6 +9,8 @@ import (
 	"testing/synctest"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 // With every limit at 1, reaching full speed takes 2 s and covers 1, and so does stopping.
@@ -61,8 +63,8 @@ func TestPlanNamesTheLineAndCauseAndCarriesOn(t *testing.T) {
 		{`"q":[0]`, `"q":[]`, `"q" is empty`},
 		{`"q":[0]`, `"q":[` + strings.Repeat("0,", maxPlanAxes) + `0]`, `"q" has 10001 axes`},
 		{`}`, `}{}`, "not JSON"},
-		{`}`, "}\r{}", "lines end in a bare carriage return"},
-		{`{`, "{\x00", "holds NUL bytes"},
+		{`{`, `{"duration":1,5,`, "has a comma"},
+		{`{`, "{\"\xfc\":1,", "not UTF-8"},
 		{planQuestion, `[1]`, "[1] is not an object"},
 	} {
 		var out strings.Builder
@@ -79,7 +81,7 @@ func TestPlanNamesTheLineAndCauseAndCarriesOn(t *testing.T) {
 }
 
 func TestPlanRefusesAnEndlessLine(t *testing.T) {
-	_, err := runPlan(t.Context(), strings.NewReader(strings.Repeat("1", maxLineBytes+1)), io.Discard)
+	_, err := runPlan(t.Context(), strings.NewReader(strings.Repeat("1", userfile.MaxLine+1)), io.Discard)
 	if err == nil || !strings.Contains(err.Error(), "line 1 is longer") {
 		t.Errorf("got %v", err)
 	}

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/sinew-rt/sinew/internal/recording"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 // inBackground is set in the environment of the process that "record start" leaves behind.
@@ -95,6 +96,9 @@ func recordStopCommand(a *app) *cobra.Command {
 
 // stopWriter interrupts the recorder that holds the file's lock, if one does, and waits for it to finish.
 func stopWriter(cmd *cobra.Command, path string) error {
+	if err := userfile.CheckOrdinary(path); err != nil {
+		return err
+	}
 	file, err := os.Open(path)
 	if err != nil {
 		return err

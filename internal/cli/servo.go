@@ -1,18 +1,15 @@
 package cli
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 const (
@@ -158,33 +155,33 @@ func streamPoseCommand(a *app) *cobra.Command {
 
 // eachValueLine hands on the values of each line that is not blank, at most one line a period. There must be one.
 func eachValueLine(c call, input io.Reader, wanted []string, period time.Duration, use func([]float64) error) error {
-	lines, scanner := make(chan string), bufio.NewScanner(transform.NewReader(input, unicode.BOMOverride(transform.Nop)))
+	type numbered struct {
+		number int
+		text   string
+	}
+	lines, ended := make(chan numbered), make(chan error, 1)
 	// A read cannot be interrupted, so it is left behind.
 	go func() {
-		defer close(lines)
-		for scanner.Scan() {
-			lines <- strings.TrimSpace(scanner.Text())
-		}
+		ended <- userfile.Lines(input, func(number int, line []byte) error {
+			lines <- numbered{number, string(line)}
+			return nil
+		})
 	}()
 	var due time.Time
-	for number := 1; ; number++ {
-		var line string
-		more := false
+	for {
+		var next numbered
 		select {
 		case <-c.ctx.Done():
 			return errors.New("interrupted")
-		case line, more = <-lines:
+		case err := <-ended:
+			if err == nil && due.IsZero() {
+				return errors.New("standard input has no values; give a line such as 0.1,0.2,0.3")
+			}
+			return err
+		case next = <-lines:
 		}
-		switch {
-		case !more && scanner.Err() != nil:
-			return fmt.Errorf("line %d: %w", number, scanner.Err())
-		case !more && due.IsZero():
-			return errors.New("standard input has no values; give a line such as 0.1,0.2,0.3")
-		case !more:
-			return nil
-		case line == "":
-			continue
-		case line[0] == '[' && line[len(line)-1] == ']':
+		number, line := next.number, next.text
+		if line[0] == '[' && line[len(line)-1] == ']' {
 			line = line[1 : len(line)-1]
 		}
 		values, err := parseValues(fmt.Sprint("line ", number), line, wanted)

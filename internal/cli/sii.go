@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
 	"github.com/sinew-rt/sinew/ethercat/sii"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 func init() {
@@ -68,14 +68,12 @@ func siiShow(a *app) *cobra.Command {
 	return withInterfaceFlag(cmd)
 }
 
+// maxImageFile is above sii.MaxSize, so that an ESI file given by mistake is still told as one.
+const maxImageFile = 32 << 20
+
 // loadEEPROMImage reads an image file, and refuses what is plainly something else.
 func loadEEPROMImage(path string) ([]byte, *sii.Device, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer f.Close()
-	image, err := io.ReadAll(io.LimitReader(f, sii.MaxSize+1))
+	image, err := userfile.Read(path, maxImageFile)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -53,9 +53,9 @@ type Slave struct {
 	StateTimeout     time.Duration `toml:"state_timeout" min:"0" doc:"The longest that a change of state may take. Default 10 s, or the ESI's if longer."`
 
 	Sync    Sync          `toml:"sync" doc:"The slave's SYNC signals."`
-	Startup []StartupSDO  `toml:"startup" doc:"An object to write in PRE-OP, at every start and recovery."`
-	Inputs  []SlaveInput  `toml:"input" doc:"An entry that becomes the signal SLAVE.NAME."`
-	Outputs []SlaveOutput `toml:"output" doc:"An entry that follows a signal."`
+	Startup []StartupSDO  `toml:"startup" most:"4096" doc:"An object to write in PRE-OP, at every start and recovery."`
+	Inputs  []SlaveInput  `toml:"input" most:"4096" doc:"An entry that becomes the signal SLAVE.NAME."`
+	Outputs []SlaveOutput `toml:"output" most:"4096" doc:"An entry that follows a signal."`
 	Sim     SlaveSim      `toml:"sim" doc:"What the simulator puts in this slave's place."`
 
 	// Implied is set when the file has no table for the slave.

@@ -38,14 +38,14 @@ func (c *Config) check(problems *tomlfile.Problems) {
 func (c *Config) checkDomain(problems *tomlfile.Problems, table tomlfile.Place, key string, name Name) bool {
 	d := c.Domain(name)
 	if d == nil && table.Sound(key) {
-		problems.Add(table.At(key), "%s: there is no domain %q; %s", key, name, tomlfile.Suggest(string(name), names(c.Domains)))
+		problems.Add(table.At(key), "%s: there is no domain %q; %s", key, name, problems.Suggest(string(name), names(c.Domains)))
 	}
 	return d != nil && d.Sound("period")
 }
 
 func (c *Config) checkUnit(problems *tomlfile.Problems, table tomlfile.Place, name Name) {
 	if name != "" && c.Unit(name) == nil {
-		problems.Add(table.At("unit"), "unit: there is no unit %q; add a [[unit]] table, or %s", name, tomlfile.Suggest(string(name), names(c.Units)))
+		problems.Add(table.At("unit"), "unit: there is no unit %q; add a [[unit]] table, or %s", name, problems.Suggest(string(name), names(c.Units)))
 	}
 }
 
@@ -55,7 +55,7 @@ func (c *Config) checkSlaveRef(problems *tomlfile.Problems, table tomlfile.Place
 		return true
 	case !table.Sound("slave"):
 	case ref.Name != "":
-		problems.Add(table.At("slave"), "slave: there is no [[slave]] named %q; %s", ref.Name, tomlfile.Suggest(string(ref.Name), names(c.Slaves)))
+		problems.Add(table.At("slave"), "slave: there is no [[slave]] named %q; %s", ref.Name, problems.Suggest(string(ref.Name), names(c.Slaves)))
 	default:
 		problems.Add(table.At("slave"), "slave: nothing is at position %d; add a [[slave]] table for it", ref.Position)
 	}

@@ -19,14 +19,14 @@ type Config struct {
 	Version   int        `toml:"version" required:"yes" doc:"The file format. Write version = 1 on the first line."`
 	RealTime  RealTime   `toml:"realtime" doc:"How the cycle is scheduled."`
 	Bus       Bus        `toml:"bus" doc:"The EtherCAT bus."`
-	Slaves    []Slave    `toml:"slave" doc:"A device on the bus. A plain drive needs no table of its own."`
-	Domains   []Domain   `toml:"domain" doc:"A clock domain. A robot gets servo (1 ms) and trajectory (10 ms) unless they are given."`
-	Units     []Unit     `toml:"unit" doc:"Actuators that start and stop together. A robot gets one of its own name unless it is given."`
-	Robots    []Robot    `toml:"robot" doc:"Joints that move together."`
-	Externals []External `toml:"external" doc:"A block that runs as a process of its own."`
+	Slaves    []Slave    `toml:"slave" most:"4096" doc:"A device on the bus. A plain drive needs no table of its own."`
+	Domains   []Domain   `toml:"domain" most:"64" doc:"A clock domain. A robot gets servo (1 ms) and trajectory (10 ms) unless they are given."`
+	Units     []Unit     `toml:"unit" most:"1024" doc:"Actuators that start and stop together. A robot gets one of its own name unless it is given."`
+	Robots    []Robot    `toml:"robot" most:"128" doc:"Joints that move together."`
+	Externals []External `toml:"external" most:"256" doc:"A block that runs as a process of its own."`
 	Net
 	API   API    `toml:"api" doc:"How clients reach the daemon."`
-	Feeds []Feed `toml:"feed" doc:"A signal whose values a client feeds in."`
+	Feeds []Feed `toml:"feed" most:"1024" doc:"A signal whose values a client feeds in."`
 	Safety
 	Cluster
 	FlightRecorder FlightRecorder `toml:"flight_recorder" doc:"What is saved when a unit fails."`
@@ -90,6 +90,9 @@ func Parse(path string, text []byte) (*Config, error) {
 		problems = nil
 		problems.Add(c.At("version"), "version: this Sinew reads format %d, not %d; upgrade Sinew or correct the number", Version, c.Version)
 		return nil, problems
+	}
+	if problems.Hopeless() {
+		return nil, problems.Err()
 	}
 	c.complete()
 	c.buildModels(&problems)

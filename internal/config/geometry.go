@@ -40,8 +40,8 @@ type Body struct {
 // Environment is the [environment] table.
 type Environment struct {
 	tomlfile.Place
-	Obstacles []Volume `toml:"obstacle" doc:"Something solid that motions keep clear of."`
-	Places    []Volume `toml:"place" doc:"A named pose or region."`
+	Obstacles []Volume `toml:"obstacle" most:"10000" doc:"Something solid that motions keep clear of."`
+	Places    []Volume `toml:"place" most:"10000" doc:"A named pose or region."`
 }
 
 // Volume is an obstacle or a place, in the world's frame.

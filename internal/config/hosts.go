@@ -117,7 +117,7 @@ func (c *Config) checkAddresses(problems *tomlfile.Problems) {
 func (c *Config) checkHost(problems *tomlfile.Problems, table tomlfile.Place, name Name) bool {
 	known := name == "" || find(c.Hosts, name) != nil
 	if !known {
-		problems.Add(table.At("host"), "host: there is no host %q; add a [[host]] table, or %s", name, tomlfile.Suggest(string(name), names(c.Hosts)))
+		problems.Add(table.At("host"), "host: there is no host %q; add a [[host]] table, or %s", name, problems.Suggest(string(name), names(c.Hosts)))
 	}
 	return known
 }

@@ -9,7 +9,7 @@ import (
 
 // World is the part of a file that describes what the robots hold and what surrounds them.
 type World struct {
-	Tools       []Tool      `toml:"tool" doc:"Something that can be mounted on a flange."`
+	Tools       []Tool      `toml:"tool" most:"256" doc:"Something that can be mounted on a flange."`
 	Environment Environment `toml:"environment" doc:"What surrounds the robots."`
 
 	// Surroundings is Environment, converted, less the places that are mere poses.
@@ -35,8 +35,8 @@ type Mechanics struct {
 	Origin
 	Gravity       []float64                 `toml:"gravity" len:"3" unit:"m/s^2" min:"-1e3" max:"1e3" doc:"In the world's frame, in which xyz and rpy place the model's root. Default: 9.81 down z."`
 	Fixed         map[string]units.Quantity `toml:"fixed" doc:"Where the model's joints that have no drive stand. Default: zero, or the limit nearest to it."`
-	Parts         []Part                    `toml:"part" doc:"Some of the joints, which can be commanded by themselves."`
-	Transmissions []Transmission            `toml:"transmission" doc:"Drives that move joints together."`
+	Parts         []Part                    `toml:"part" most:"64" doc:"Some of the joints, which can be commanded by themselves."`
+	Transmissions []Transmission            `toml:"transmission" most:"256" doc:"Drives that move joints together."`
 	Wheels        *DifferentialDrive        `toml:"differential_drive" doc:"Makes the robot a mobile one, on two driven wheels."`
 	Collision     Collision                 `toml:"collision" doc:"How motions are checked against the robot itself and the obstacles."`
 	Arm
@@ -84,7 +84,7 @@ type Model struct {
 	URDF       string            `toml:"urdf" doc:"A URDF file."`
 	Packages   map[string]string `toml:"packages" doc:"The folder of each package:// name that is not found near the file."`
 	Convention string            `toml:"convention" oneof:"standard modified" doc:"That of dh. A standard row is Rz(theta) Tz(d) Tx(a) Rx(alpha); a modified one Rx(alpha) Tx(a) Rz(theta) Tz(d)."`
-	DH         []DHRow           `toml:"dh" doc:"A Denavit-Hartenberg table, starting from an element named base."`
+	DH         []DHRow           `toml:"dh" most:"1024" doc:"A Denavit-Hartenberg table, starting from an element named base."`
 	Elements   []Element         `toml:"element" doc:"A rigid piece. With the name of a link of urdf or dh, it adds to that."`
 	Pairs      []Pair            `toml:"pair" doc:"Joins two frames."`
 }
@@ -198,7 +198,7 @@ type ForceSensor struct {
 type RobotSim struct {
 	tomlfile.Place
 	Dynamics bool    `toml:"dynamics" default:"true" doc:"If the model has masses, the drives move it under gravity. Otherwise each turns an unloaded motor."`
-	Planes   []Plane `toml:"plane" doc:"A surface without friction that the tool centre point can press on."`
+	Planes   []Plane `toml:"plane" most:"256" doc:"A surface without friction that the tool centre point can press on."`
 }
 
 // Plane is a [[robot.sim.plane]] table.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/internal/units"
+	"github.com/sinew-rt/sinew/internal/userfile"
 	"github.com/sinew-rt/sinew/mechanism"
 	"github.com/sinew-rt/sinew/mechanism/urdf"
 )
@@ -121,7 +122,11 @@ func (c *Config) readURDF(problems *tomlfile.Problems, table *Model) mechanism.D
 		options.Packages[name] = c.Path(dir)
 	}
 	path := c.Path(table.URDF)
-	model, err := options.Load(path)
+	var model *mechanism.Model
+	err := userfile.CheckOrdinary(path)
+	if err == nil {
+		model, err = options.Load(path)
+	}
 	if err != nil {
 		problems.Add(table.At("urdf"), "urdf: %v", err)
 		return mechanism.Description{}

@@ -113,7 +113,7 @@ func (r *Robot) jointList(problems *tomlfile.Problems, table tomlfile.Place, key
 		switch j := r.Joint(name); {
 		case !table.Sound(key):
 		case j == nil:
-			problems.Add(table.At(key), "%s: the robot has no joint %q; %s", key, name, tomlfile.Suggest(name, names(r.Joints)))
+			problems.Add(table.At(key), "%s: the robot has no joint %q; %s", key, name, problems.Suggest(name, names(r.Joints)))
 		case slices.Contains(list[:i], name):
 			problems.Add(table.At(key), "%s: %q is listed twice; remove one", key, name)
 		default:

@@ -26,7 +26,7 @@ func (n *Name) UnmarshalNode(node *tomlfile.Node) error {
 	case len(text) > MaxNameLength:
 		return fmt.Errorf("the name is %d bytes long; shorten it to %d", len(text), MaxNameLength)
 	case strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }):
-		return fmt.Errorf("%q has a control character; remove it", text)
+		return fmt.Errorf("%q has a control or invisible character; remove it", text)
 	case strings.ContainsAny(text, "[]") || text[0] == '/' || text[0] == '$':
 		return fmt.Errorf("%q has a bracket or starts with / or $, which mean something in signal names; rename it", text)
 	}

@@ -9,16 +9,16 @@ import (
 // Net is the tables that assemble blocks.
 type Net struct {
 	Parts
-	Groups         []Group         `toml:"group" doc:"A reusable net, used like a block type."`
-	Aliases        []Alias         `toml:"alias" doc:"A second name for a signal or for one of its elements."`
-	Configurations []Configuration `toml:"configuration" doc:"Blocks and transitions that are on together. What no configuration lists is always on."`
+	Groups         []Group         `toml:"group" most:"1024" doc:"A reusable net, used like a block type."`
+	Aliases        []Alias         `toml:"alias" most:"10000" doc:"A second name for a signal or for one of its elements."`
+	Configurations []Configuration `toml:"configuration" most:"256" doc:"Blocks and transitions that are on together. What no configuration lists is always on."`
 	NetLimits      NetLimits       `toml:"net" doc:"Room for what is added while the net runs."`
 }
 
 // Parts is the tables that can also be added to a running net.
 type Parts struct {
 	Blocks      []Block      `toml:"block" doc:"A block, or an instance of a group. With the name of a standard block, the table changes or replaces it."`
-	Transitions []Transition `toml:"transition" doc:"Carries signals to another domain. With the name of a standard transition, the table changes it."`
+	Transitions []Transition `toml:"transition" most:"4096" doc:"Carries signals to another domain. With the name of a standard transition, the table changes it."`
 }
 
 // Block is a [[block]] or [[group.block]] table.

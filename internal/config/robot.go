@@ -22,14 +22,14 @@ type Robot struct {
 	QueueDepth     int           `toml:"queue_depth" default:"32" min:"1" max:"1024" doc:"How many motions the robot, or one of its parts, holds, the running one included."`
 	Tolerances
 
-	Zones []Zone `toml:"zone" doc:"A place that the robot must keep out of, keep in, or be slow in."`
+	Zones []Zone `toml:"zone" most:"256" doc:"A place that the robot must keep out of, keep in, or be slow in."`
 
 	Command Command `toml:"command" doc:"What feeds the actuators, if not the standard net."`
 
 	Mechanics
 
 	Defaults tomlfile.Table `toml:"defaults" doc:"Keys that every joint has unless it gives its own."`
-	Joints   []Joint        `toml:"joint" inherit:"defaults" required:"yes" doc:"A [[robot.joint]] table for each joint and its drive."`
+	Joints   []Joint        `toml:"joint" most:"256" inherit:"defaults" required:"yes" doc:"A [[robot.joint]] table for each joint and its drive."`
 }
 
 // Joint is a [[robot.joint]] table. Quantities are in radians, or for a prismatic joint in metres.

@@ -10,7 +10,7 @@ import (
 
 // Safety is the tables at the top of the file that watch over the units.
 type Safety struct {
-	Monitors []Monitor     `toml:"monitor" doc:"Stops a unit when a signal leaves its limits, turns invalid or grows stale."`
+	Monitors []Monitor     `toml:"monitor" most:"10000" doc:"Stops a unit when a signal leaves its limits, turns invalid or grows stale."`
 	Watchdog *HostWatchdog `toml:"watchdog" doc:"The Linux watchdog, which restarts the host when the daemon hangs."`
 }
 
@@ -155,7 +155,7 @@ func (c *Config) checkSafety(problems *tomlfile.Problems) {
 			case other == u.Name || slices.Index(u.StopWith, other) < i:
 				problems.Add(u.At("stop_with"), "stop_with: %q is this unit, or is listed twice; remove it", other)
 			case c.Unit(other) == nil && u.Sound("stop_with"):
-				problems.Add(u.At("stop_with"), "stop_with: there is no unit %q; %s", other, tomlfile.Suggest(string(other), names(c.Units)))
+				problems.Add(u.At("stop_with"), "stop_with: there is no unit %q; %s", other, problems.Suggest(string(other), names(c.Units)))
 			}
 		}
 	}

@@ -32,7 +32,7 @@ func (c *Config) checkZones(problems *tomlfile.Problems, r *Robot) {
 		switch place := find(c.Environment.Places, z.Region); {
 		case !z.Sound("place", "kind"):
 		case place == nil:
-			problems.Add(z.At("place"), "place: there is no [[environment.place]] named %q; %s", z.Region, tomlfile.Suggest(string(z.Region), names(c.Environment.Places)))
+			problems.Add(z.At("place"), "place: there is no [[environment.place]] named %q; %s", z.Region, problems.Suggest(string(z.Region), names(c.Environment.Places)))
 		case len(place.Shapes) == 0:
 			problems.Add(z.At("place"), "place: %q takes up no space; give it a shape", z.Region)
 		case z.Kind == "slow" && !z.Has("max_speed"):

@@ -1,35 +1,20 @@
 package kinematics
 
 import (
-	"bytes"
-	"crypto/sha256"
-	"encoding/hex"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"math"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/statefile"
 )
 
-const (
-	// StateFile is the name, in the state directory, of the file that keeps the setups.
-	StateFile    = "calibration.json"
-	stateVersion = 1
-)
+// StateFile is the name, in the state directory, of the file that keeps the setups.
+const StateFile = "calibration.json"
 
-type stateFile struct {
-	Version int             `json:"version"`
-	Robots  json.RawMessage `json:"robots"`
-	// SHA256 is that of Robots without white space. A changed digit would still be valid JSON.
-	SHA256 string `json:"sha256"`
-}
+var stateFormat = statefile.Format{Version: 1, Key: "robots", Mode: 0o640, Remedy: "restore it from a backup, or move it away and calibrate again"}
 
 // savedRobot keeps beside each value what the config said then, to notice when that has changed.
 type savedRobot struct {
@@ -57,13 +42,6 @@ func (s *Spec) configured() map[string]float64 {
 	return values
 }
 
-func checksum(text []byte) string {
-	var compact bytes.Buffer
-	_ = json.Compact(&compact, text) // what is no JSON gets the sum of nothing
-	sum := sha256.Sum256(compact.Bytes())
-	return hex.EncodeToString(sum[:])
-}
-
 // Save replaces the state file with the setups of all of a config's robots. After a crash it is whole, old or new.
 func Save(dir string, models []*Model) error {
 	robots := map[string]savedRobot{}
@@ -81,49 +59,24 @@ func Save(dir string, models []*Model) error {
 			robots[string(m.Robot.Name)] = saved
 		}
 	}
-	content, err := json.Marshal(robots)
-	if err != nil {
-		return err
+	path := filepath.Join(dir, StateFile)
+	var earlier map[string]savedRobot
+	_, _ = stateFormat.Load(path, &earlier) // what is in force mends a file that was damaged since the start
+	for name := range earlier {
+		if !slices.ContainsFunc(models, func(m *Model) bool { return string(m.Robot.Name) == name }) {
+			return fmt.Errorf("%s now holds the calibration of another daemon's robot, %.100q", path, name)
+		}
 	}
-	text, err := json.MarshalIndent(stateFile{stateVersion, content, checksum(content)}, "", "  ")
-	if err != nil {
-		return err
-	}
-	return writeDurably(filepath.Join(dir, StateFile), append(text, '\n'))
-}
-
-func writeDurably(path string, text []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
-		return err
-	}
-	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	_, err = f.Write(text)
-	if err = errors.Join(err, f.Chmod(0o640), f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(f.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return stateFormat.Save(path, robots)
 }
 
 // Restore reads the setups that Save has left, by robot. Without a file there are none. It never changes the file.
 func Restore(dir string, specs []*Spec) (map[string]Setup, error) {
 	path := filepath.Join(dir, StateFile)
-	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	robots, err := readState(path)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	var robots map[string]savedRobot
+	found, err := stateFormat.Load(path, &robots)
+	if !found {
+		return nil, err
 	}
 	setups := map[string]Setup{}
 	for _, name := range slices.Sorted(maps.Keys(robots)) {
@@ -138,32 +91,6 @@ func Restore(dir string, specs []*Spec) (map[string]Setup, error) {
 		}
 	}
 	return setups, nil
-}
-
-func readState(path string) (robots map[string]savedRobot, err error) {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return nil, errors.Join(errors.New("it is not a file that can be read; restore it, or move it away and calibrate again"), err)
-	}
-	text, err := tomlfile.Read(path)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the calibration: %w", err)
-	}
-	var file stateFile
-	switch err = json.Unmarshal(bytes.TrimPrefix(text, []byte("\uFEFF")), &file); {
-	case file.Version > stateVersion:
-		return nil, fmt.Errorf("a newer Sinew wrote it, in format %d, and this one reads format %d; upgrade Sinew", file.Version, stateVersion)
-	case err != nil:
-	case file.Version != stateVersion:
-		err = errors.New("it names no known format")
-	case checksum(file.Robots) != file.SHA256:
-		err = errors.New("its checksum is wrong")
-	default:
-		err = json.Unmarshal(file.Robots, &robots)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("the calibration is damaged or was edited (%w); restore it from a backup, or move it away and calibrate again", err)
-	}
-	return robots, nil
 }
 
 func (s *Spec) adopt(saved savedRobot) (Setup, error) {

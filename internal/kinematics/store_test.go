@@ -79,3 +79,12 @@ func TestAToolChangedInTheConfigWinsOverASavedOne(t *testing.T) {
 		t.Errorf("got %v, %v", setups, err)
 	}
 }
+
+func TestASaveKeepsWhatAnotherDaemonSavedMeanwhile(t *testing.T) {
+	dir, text := saved(t)
+	other := build(t, parseSpec(t, strings.Replace(planar, `name = "r"`, `name = "s"`, 1)), calibrated)
+	err := Save(dir, []*Model{other})
+	if after, _ := os.ReadFile(filepath.Join(dir, StateFile)); err == nil || string(after) != text {
+		t.Errorf("got %v, and the file is now %s", err, after)
+	}
+}

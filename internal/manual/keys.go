@@ -53,6 +53,9 @@ func (w *walker) walk(t reflect.Type, path string, own table) {
 			}
 			k.value = "as " + w.seen[inner]
 		}
+		if most := f.Tag.Get("most"); most != "" {
+			k.value += "; at most " + most
+		}
 		own.keys = append(own.keys, k)
 	}
 	w.tables[index] = own

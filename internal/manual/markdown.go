@@ -11,8 +11,8 @@ const configRules = `A config is a TOML file that starts with version = 1. Check
 named with its line, and an unknown key is a mistake.
 
 Numbers are SI unless they are text with a unit, such as "90deg", "5mm" or "3000rpm". A duration always needs
-its unit, as in "1ms". Ids may be hex. File names are relative to the config. The file may be UTF-8 or UTF-16,
-of up to 8 MiB, nested up to 32 deep.
+its unit, as in "1ms". Ids may be hex. File names are relative to the config. docs/files.md has the
+encodings and the limits.
 `
 
 var cell = strings.NewReplacer("|", `\|`, "<", "&lt;", "*", `\*`)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -34,4 +35,23 @@ func Lines(s string) string {
 		lines[i] = Text(line)
 	}
 	return strings.Join(lines, "\n")
+}
+
+// JSON escapes what encoding/json lets through of the characters that Text does. The meaning stays the same.
+func JSON(encoded string) string {
+	hidden := func(r rune) bool { return r > '~' && !unicode.IsGraphic(r) }
+	if !strings.ContainsFunc(encoded, hidden) {
+		return encoded
+	}
+	var b strings.Builder
+	for _, r := range encoded {
+		if !hidden(r) {
+			b.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&b, `\u%04x`, unit)
+		}
+	}
+	return b.String()
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/mcap"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 // Limits on what is read, beside mcap.MaxRecord. They are well above what the daemon can record.
@@ -166,7 +167,7 @@ func (r *Reader) entry(m mcap.Message) (*Entry, error) {
 
 // Open runs use on the recording at path, and names the file in any error.
 func Open(path string, use func(*Reader) error) error {
-	f, err := os.Open(path)
+	f, err := userfile.Open(path)
 	if err != nil {
 		return err
 	}

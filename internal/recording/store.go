@@ -11,6 +11,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/sinew-rt/sinew/internal/statefile"
 )
 
 // Store is a folder of flight recordings that stays within a quota.
@@ -57,7 +59,10 @@ func (s *Store) Save(path string, header *Header, entries []*Entry) error {
 	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return err
 	}
-	return os.Rename(partial, path)
+	if err := os.Rename(partial, path); err != nil {
+		return err
+	}
+	return statefile.SyncDir(s.Dir)
 }
 
 // makeRoom touches only files that the store could have written, so a recording that is renamed stays.

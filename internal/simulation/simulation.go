@@ -3,12 +3,12 @@ package simulation
 
 import (
 	"fmt"
-	"os"
 
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 	"github.com/sinew-rt/sinew/ethercat/sim"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 // Simulation is a config's bus.
@@ -112,7 +112,7 @@ func (s *Simulation) baseDevice(index int, joints []*blueprint.Joint) (sim.Devic
 	var device sim.Device
 	switch {
 	case table.Sim.EEPROM != "":
-		image, err := readEEPROM(s.blueprint.Config.Path(table.Sim.EEPROM))
+		image, err := userfile.ReadOrdinary(s.blueprint.Config.Path(table.Sim.EEPROM), sii.MaxSize)
 		if err != nil {
 			return device, err
 		}
@@ -133,14 +133,6 @@ func (s *Simulation) baseDevice(index int, joints []*blueprint.Joint) (sim.Devic
 	}
 	setIdentity(&device, wanted.Identity)
 	return device, nil
-}
-
-func readEEPROM(path string) ([]byte, error) {
-	const largest = 4 << 20
-	if info, err := os.Stat(path); err == nil && (!info.Mode().IsRegular() || info.Size() > largest) {
-		return nil, fmt.Errorf("%s is no EEPROM image; read one with \"sinewctl sii read\"", path)
-	}
-	return os.ReadFile(path)
 }
 
 func setIdentity(device *sim.Device, id ethercat.Identity) {

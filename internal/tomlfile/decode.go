@@ -1,9 +1,11 @@
 package tomlfile
 
 import (
+	"fmt"
 	"maps"
 	"reflect"
 	"strings"
+	"sync"
 )
 
 // Unmarshaler is a type that reads itself from a node.
@@ -18,6 +20,7 @@ type Unmarshaler interface{ UnmarshalNode(*Node) error }
 //	min, max  inclusive bounds; above is an exclusive lower one
 //	oneof     the allowed words, separated by spaces
 //	len       how many items a list must have
+//	most      how many it may have
 //	inherit   on a list of tables: the sibling table whose keys each of them starts from
 //	doc       the text for the manual
 //
@@ -34,19 +37,28 @@ type Field struct {
 	reflect.StructField
 }
 
-// Fields lists the keys of the table that a struct type describes.
+var fieldsByType sync.Map
+
+// Fields lists the keys of the table that a struct type describes. The caller must not change the list.
 func Fields(t reflect.Type) []Field {
+	if known, ok := fieldsByType.Load(t); ok {
+		return known.([]Field)
+	}
 	var fields []Field
 	for _, f := range reflect.VisibleFields(t) {
 		if key := f.Tag.Get("toml"); key != "" {
 			fields = append(fields, Field{key, f})
 		}
 	}
+	fieldsByType.Store(t, fields)
 	return fields
 }
 
 // value reports whether the node was accepted.
 func (d decoder) value(node *Node, v reflect.Value, key string, tag reflect.StructTag) bool {
+	if d.problems.Hopeless() {
+		return false
+	}
 	var err error
 	switch target := v.Addr().Interface().(type) {
 	case **Node:
@@ -84,7 +96,15 @@ func (d decoder) list(node *Node, v reflect.Value, key string, tag reflect.Struc
 		return false
 	}
 	if want, given := tagNumber(tag, "len"); given && len(items) != int(want) {
-		d.problems.Add(node.Place(), "%s: has %d values; write %v", key, len(items), want)
+		remedy := fmt.Sprint("write ", want)
+		if len(items) > int(want) {
+			remedy += ", with points for decimals"
+		}
+		d.problems.Add(node.Place(), "%s: has %d values; %s", key, len(items), remedy)
+		return false
+	}
+	if most, given := tagNumber(tag, "most"); given && len(items) > int(most) {
+		d.problems.addFinal(items[int(most)].Place(), "%s: there are %d, and the limit is %v; use fewer", key, len(items), most)
 		return false
 	}
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
@@ -126,7 +146,7 @@ func (d decoder) fields(node *Node, table Table, v reflect.Value, tableName stri
 		switch {
 		case f.Key == "*":
 		case child != nil:
-			if !d.value(inherit(child, table[f.Tag.Get("inherit")]), field, f.Key, f.Tag) {
+			if !d.value(d.inherit(child, table[f.Tag.Get("inherit")]), field, f.Key, f.Tag) {
 				place.refused[f.Key] = true
 			}
 		case f.Tag.Get("required") != "":
@@ -159,7 +179,11 @@ func (d decoder) unknownKeys(table Table, fields []Field, v reflect.Value, place
 			return
 		}
 	}
-	for key, child := range rest {
+	for _, key := range rest.Keys() {
+		if d.problems.Hopeless() {
+			return
+		}
+		child := rest[key]
 		nearest, near := Nearest(key, keys)
 		if near {
 			place.refused[nearest] = table[nearest] == nil
@@ -171,9 +195,13 @@ func (d decoder) unknownKeys(table Table, fields []Field, v reflect.Value, place
 }
 
 // inherit gives each table of a list the keys of defaults that it lacks.
-func inherit(list, defaults *Node) *Node {
+func (d decoder) inherit(list, defaults *Node) *Node {
 	items, ok := list.Value.([]*Node)
 	if !ok || defaults == nil {
+		return list
+	}
+	if size(defaults) > maxInherited {
+		d.problems.addFinal(defaults.Place(), "the defaults have more than the limit of %d keys and values; shorten them", maxInherited)
 		return list
 	}
 	merged := make([]*Node, len(items))
@@ -181,6 +209,26 @@ func inherit(list, defaults *Node) *Node {
 		merged[i] = overlay(defaults, item)
 	}
 	return &Node{list.File, list.Line, merged}
+}
+
+// maxInherited bounds a table of defaults, since it is read again for each heir.
+const maxInherited = 500
+
+func size(node *Node) int {
+	n := 1
+	switch v := node.Value.(type) {
+	case Table:
+		for _, child := range v {
+			n += size(child)
+		}
+	case []*Node:
+		for _, child := range v {
+			n += size(child)
+		}
+	case string:
+		n += len(v) / 256
+	}
+	return n
 }
 
 func overlay(under, over *Node) *Node {

@@ -11,6 +11,8 @@ type position struct {
 	line  int
 	keys  map[string]*position
 	items []*position
+	// depth and keyBytes measure the path from the root.
+	depth, keyBytes int
 }
 
 func (p *position) key(name string, line int) *position {
@@ -18,22 +20,23 @@ func (p *position) key(name string, line int) *position {
 		p.keys = map[string]*position{}
 	}
 	if p.keys[name] == nil {
-		p.keys[name] = &position{line: line}
+		p.keys[name] = &position{line: line, depth: p.depth + 1, keyBytes: p.keyBytes + len(name) + 1}
 	}
 	return p.keys[name]
 }
 
 func (p *position) add(line int) *position {
-	p.items = append(p.items, &position{line: line})
+	p.items = append(p.items, &position{line: line, depth: p.depth, keyBytes: p.keyBytes})
 	return p.items[len(p.items)-1]
 }
 
-// scanner skims TOML. It judges only nesting; the library judges syntax, so any text must get through.
+// scanner skims TOML. It judges the limits and what is ambiguous; the library judges syntax, so any text must get through.
 type scanner struct {
 	text    string
 	at      int
 	line    int
-	tooDeep int // the line where nesting passed MaxDepth
+	values  int
+	problem *Problem
 }
 
 func locate(text string) (*position, *Problem) {
@@ -44,16 +47,32 @@ func locate(text string) (*position, *Problem) {
 		if s.peek() == '[' {
 			table = s.header(root)
 		} else {
-			s.pair(table, 0)
+			s.pair(table)
 		}
 	}
-	if s.tooDeep > 0 {
-		return nil, &Problem{Line: s.tooDeep, Message: fmt.Sprintf("nested more than %d deep; flatten it", MaxDepth)}
-	}
-	return root, nil
+	return root, s.problem
 }
 
-func (s *scanner) more() bool { return s.at < len(s.text) && s.tooDeep == 0 }
+func (s *scanner) refuse(line int, format string, args ...any) {
+	if s.problem == nil {
+		s.problem = &Problem{Line: line, Message: fmt.Sprintf(format, args...)}
+	}
+}
+
+// count holds a key or an item against the limits.
+func (s *scanner) count(p *position) *position {
+	switch s.values++; {
+	case p.depth > MaxDepth:
+		s.refuse(s.line, "nested more than %d deep; flatten it", MaxDepth)
+	case p.keyBytes > maxKeyBytes:
+		s.refuse(s.line, "a key is longer than the limit of %d bytes, with the tables around it; check that this is the right file", maxKeyBytes)
+	case s.values > maxValues:
+		s.refuse(s.line, "the file has more than the limit of %d keys and values; shorten it", maxValues)
+	}
+	return p
+}
+
+func (s *scanner) more() bool { return s.at < len(s.text) && s.problem == nil }
 
 func (s *scanner) peek() byte {
 	if !s.more() {
@@ -122,7 +141,7 @@ func (s *scanner) skipString() {
 }
 
 // path follows a dotted key from p. A list of tables on the way stands for its last table.
-func (s *scanner) path(p *position, depth int) (*position, int) {
+func (s *scanner) path(p *position) *position {
 	for {
 		s.skipBlank()
 		start := s.at
@@ -138,15 +157,12 @@ func (s *scanner) path(p *position, depth int) (*position, int) {
 			s.skipUntil(" \t\n.=[]{}#,")
 			name = s.text[start:s.at]
 		}
-		p = p.key(name, s.line)
-		if depth++; depth > MaxDepth {
-			s.tooDeep = s.line
-		}
+		p = s.count(p.key(name, s.line))
 		for s.peek() == ' ' || s.peek() == '\t' {
 			s.next()
 		}
 		if !s.take('.') {
-			return p, depth
+			return p
 		}
 		if len(p.items) > 0 {
 			p = p.items[len(p.items)-1]
@@ -157,7 +173,7 @@ func (s *scanner) path(p *position, depth int) (*position, int) {
 func (s *scanner) header(root *position) *position {
 	s.next()
 	isList := s.take('[')
-	table, _ := s.path(root, 0)
+	table := s.path(root)
 	if isList {
 		table = table.add(s.line)
 	}
@@ -165,28 +181,39 @@ func (s *scanner) header(root *position) *position {
 	return table
 }
 
-func (s *scanner) pair(table *position, depth int) {
-	p, depth := s.path(table, depth)
+func (s *scanner) pair(table *position) {
+	p := s.path(table)
 	if s.take('=') {
 		s.skipBlank()
-		s.value(p, depth)
+		s.value(p)
 	}
 }
 
-func (s *scanner) value(p *position, depth int) {
-	if depth > MaxDepth {
-		s.tooDeep = s.line
-	}
+func (s *scanner) value(p *position) {
 	switch s.peek() {
 	case '"', '\'':
 		s.skipString()
 	case '[':
-		s.members(']', func() { s.value(p.add(s.line), depth+1) })
+		s.list(p)
 	case '{':
-		s.members('}', func() { s.pair(p, depth) })
+		s.members('}', func() { s.pair(p) })
 	default:
 		s.next()
 		s.skipUntil("\n,]}#")
+	}
+}
+
+func (s *scanner) list(p *position) {
+	start, line := s.at, s.line
+	s.members(']', func() {
+		item := p.add(s.line)
+		if s.peek() == '[' {
+			item.depth++
+		}
+		s.value(s.count(item))
+	})
+	if number := decimalCommaIn(s.text[start:s.at]); number != "" {
+		s.refuse(line, "%s in the list may be one number or two; write a decimal point, or a space after the comma", number)
 	}
 }
 

@@ -2,24 +2,22 @@
 package tomlfile
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
-	"io"
-	"os"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
-	"github.com/BurntSushi/toml"
-	"golang.org/x/text/encoding/unicode"
+	"github.com/sinew-rt/sinew/internal/userfile"
 )
 
 // Limits on a file, far above real use.
 const (
 	MaxSize  = 8 << 20
 	MaxDepth = 32
+	// maxValues counts keys, tables and the items of lists. Each costs about a kilobyte.
+	maxValues = 200_000
+	// maxKeyBytes is for a key with those of the tables around it, which the TOML library joins for each value.
+	maxKeyBytes = 512
 )
 
 // Node is a TOML value and where it stands.
@@ -49,18 +47,7 @@ func (t Table) Keys() []string {
 }
 
 // Read returns a file's bytes, refusing one above MaxSize without reading it all.
-func Read(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, MaxSize+1))
-	if err == nil && len(data) > MaxSize {
-		err = fmt.Errorf("%s: larger than %d MiB; is this the right file?", path, MaxSize>>20)
-	}
-	return data, err
-}
+func Read(path string) ([]byte, error) { return userfile.Read(path, MaxSize) }
 
 // ReadText is Read for a file that is to be parsed elsewhere. It returns UTF-8.
 func ReadText(path string) (string, error) {
@@ -94,34 +81,6 @@ func Parse(file string, data []byte) (*Node, error) {
 	return attach(file, tree, lines), nil
 }
 
-var (
-	commaInNumber = regexp.MustCompile(`=\s*[-+]?\d+,\d+\s*(#.*)?$`)
-	unquotedUnit  = regexp.MustCompile(`=\s*([-+]?[\d.]+\s*[a-df-wyzA-DF-Z°µ][^\s#,}]*)`)
-)
-
-func parseSyntax(text string, tree *map[string]any) *Problem {
-	_, err := toml.Decode(text, tree)
-	if err == nil {
-		return nil
-	}
-	var syntax toml.ParseError
-	if !errors.As(err, &syntax) {
-		return &Problem{Message: err.Error()}
-	}
-	problem := &Problem{Line: syntax.Position.Line, Message: "not valid TOML: " + syntax.Message}
-	if lines := strings.Split(text, "\n"); problem.Line >= 1 && problem.Line <= len(lines) {
-		line := lines[problem.Line-1]
-		if commaInNumber.MatchString(line) {
-			problem.Message = "the number has a comma; write a decimal point and no thousands separator"
-		} else if m := unquotedUnit.FindStringSubmatch(line); m != nil {
-			problem.Message += fmt.Sprintf("; a value with a unit needs quotes: %q", m[1])
-		} else if strings.ContainsAny(line, "“”‘’") {
-			problem.Message += "; replace the curly quotes by straight ones"
-		}
-	}
-	return problem
-}
-
 // Text returns a file that Parse accepts as UTF-8, with every line in its place.
 func Text(data []byte) string {
 	text, _ := decodeText(data)
@@ -130,22 +89,7 @@ func Text(data []byte) string {
 
 // decodeText turns what editors save into UTF-8 with LF line ends.
 func decodeText(data []byte) (string, *Problem) {
-	order, wide := unicode.LittleEndian, false
-	switch {
-	case bytes.HasPrefix(data, []byte{0xFF, 0xFE}), len(data) > 1 && data[0] != 0 && data[1] == 0:
-		wide = true
-	case bytes.HasPrefix(data, []byte{0xFE, 0xFF}), len(data) > 1 && data[0] == 0 && data[1] != 0:
-		order, wide = unicode.BigEndian, true
-	}
-	if wide {
-		decoded, err := unicode.UTF16(order, unicode.UseBOM).NewDecoder().Bytes(data)
-		if err != nil {
-			return "", &Problem{Message: "damaged UTF-16 text; save the file as UTF-8"}
-		}
-		data = decoded
-	}
-	text := strings.TrimPrefix(string(data), "\ufeff")
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
+	text := userfile.Text(data)
 	if utf8.ValidString(text) {
 		return text, nil
 	}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/sinew-rt/sinew/internal/plain"
 )
 
 // Problem is one mistake in a file.
@@ -12,13 +14,21 @@ type Problem struct {
 	File    string
 	Line    int // 0 when the whole file is meant
 	Message string
+	// final marks a limit that was passed, after which nothing more is read.
+	final bool
 }
 
 func (p Problem) String() string {
-	if p.Line == 0 {
-		return p.File + ": " + p.Message
+	// Keys and names from the file are in the message, and must not make a line of their own or fill the screen.
+	const longest, kept = 1000, 300
+	message := p.Message
+	if len(message) > longest {
+		message = strings.ToValidUTF8(message[:kept]+" ... "+message[len(message)-kept:], "")
 	}
-	return fmt.Sprintf("%s:%d: %s", p.File, p.Line, p.Message)
+	if p.Line == 0 {
+		return plain.Text(p.File + ": " + message)
+	}
+	return plain.Text(fmt.Sprintf("%s:%d: %s", p.File, p.Line, message))
 }
 
 // Problems collects mistakes so that the user sees them all at once.
@@ -29,7 +39,31 @@ const maxShown = 100
 
 // Add records a mistake at a place.
 func (ps *Problems) Add(at Place, format string, args ...any) {
-	*ps = append(*ps, Problem{at.File, at.Line, fmt.Sprintf(format, args...)})
+	if !ps.ended() {
+		*ps = append(*ps, Problem{File: at.File, Line: at.Line, Message: fmt.Sprintf(format, args...)})
+	}
+}
+
+func (ps *Problems) addFinal(at Place, format string, args ...any) {
+	ps.Add(at, format, args...)
+	(*ps)[len(*ps)-1].final = true
+}
+
+func (ps Problems) ended() bool { return len(ps) > 0 && ps[len(ps)-1].final }
+
+// maxSought is how many mistakes are looked for. A table of defaults repeats its own in every heir.
+const maxSought = 2000
+
+// Hopeless reports whether the search for mistakes has ended, at a limit or because there are so many.
+// What Decode has filled is then incomplete.
+func (ps Problems) Hopeless() bool { return len(ps) >= maxSought || ps.ended() }
+
+// Suggest is the function of that name, until there are more mistakes than are shown: each search reads every name.
+func (ps Problems) Suggest(word string, candidates []string) string {
+	if len(ps) > maxShown {
+		return "check the name"
+	}
+	return Suggest(word, candidates)
 }
 
 // Err returns the problems in the order of the file, each once, or nil if there are none.

@@ -22,7 +22,8 @@ type cart struct {
 	Note     string        `toml:"note"`
 	Mode     string        `toml:"mode" oneof:"push pull"`
 	Defaults Table         `toml:"defaults"`
-	Wheels   []wheel       `toml:"wheel" inherit:"defaults"`
+	Wheels   []wheel       `toml:"wheel" most:"4" inherit:"defaults"`
+	Gains    []float64     `toml:"gains"`
 }
 
 func read(data string) (cart, error) {
@@ -98,18 +99,58 @@ f.toml:7: wheel lacks "name"; add it: what it is called.`
 
 func TestAmbiguousFilesAreRefusedWithTheCause(t *testing.T) {
 	for data, want := range map[string]string{
-		"\n[[wheel]]\nradius = 1,57":           ":3: the number has a comma",
-		"period = 1ms":                         `needs quotes: "1ms"`,
-		"\nnote = \"f\xfcr\"":                  ":2: \"\\\"f\\xfcr\\\"\" is not UTF-8",
-		"[[wheel]]\nname='a'\nradius = nan":    ":3: radius: NaN is not allowed",
-		"[wheel]\nname='a'":                    "double brackets",
-		"a = " + strings.Repeat("[", 1e6):      "nested more than",
-		"a = " + strings.Repeat("{a=", 1e5):    "nested more than",
-		strings.Repeat("a.", 1e5) + "b = true": "nested more than",
+		"\n[[wheel]]\nradius = 1,57":         ":3: the number has a comma",
+		"period = 1ms":                       `needs quotes: "1ms"`,
+		"\nnote = \"f\xfcr\"":                ":2: \"\\\"f\\xfcr\\\"\" is not UTF-8",
+		"[[wheel]]\nname='a'\nradius = nan":  ":3: radius: NaN is not allowed",
+		"[wheel]\nname='a'":                  "double brackets",
+		"wheel = [{ radius = 1,5, id = 2 }]": ":1: the number has a comma",
+		"\ngains = [0,5, 1]":                 ":2: 0,5 in the list may be one number or two",
+		"gains = [1, 90deg]":                 `needs quotes: "90deg"`,
+		"[[wheel]]\nid = #x1A\nname = 'a'":   ":2: # starts a comment; write 0x1A",
+		"period =\u00a0'1ms'":                "special space",
+		"gains = [−1]":                       "minus sign",
+		"note = “5 mm”":                      "curly quotes",
+		`note = "C:\Users\a.xml"`:            "file names with /",
 	} {
 		if _, err := read(data); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: got %v, want %q", data, err, want)
 		}
+	}
+}
+
+func TestListsThatOnlyLookLikeDecimalCommasAreRead(t *testing.T) {
+	for list, want := range map[string]int{"[1,5]": 2, "[ 1,5 ]": 2, "[1,0,0, 0,1,0]": 6, "[0,0, 1]": 3, "[1,5, 0.5]": 3, "[1, 5,]": 2} {
+		if c, err := read("gains = " + list); err != nil || len(c.Gains) != want {
+			t.Errorf("%s: got %v, %v", list, c.Gains, err)
+		}
+	}
+}
+
+func TestAFilePastALimitGetsOneMessage(t *testing.T) {
+	deep := strings.Repeat("a.", MaxDepth/2) + "a"
+	for data, want := range map[string]string{
+		"a = " + strings.Repeat("[", 1e4):                                         "nested more than",
+		"a = " + strings.Repeat("{a=", 1e4):                                       "nested more than",
+		"a = " + strings.Repeat("[{a=", 1e4):                                      "nested more than",
+		strings.Repeat("a.", 1e4) + "b = true":                                    "nested more than",
+		"[" + deep + "]\n" + deep + " = 1":                                        ":2: nested more than",
+		"[" + strings.Repeat("a", maxKeyBytes-1) + "]\nb=1":                       ":2: a key is longer",
+		"gains = [" + strings.Repeat("1,", maxValues) + "]":                       "keys and values",
+		strings.Repeat("[[wheel]]\n", 9):                                          ":5: wheel: there are 9, and the limit is 4",
+		"wheel = [{}]\ndefaults.a = [" + strings.Repeat("1,", maxInherited) + "]": ":2: the defaults have more",
+	} {
+		if _, err := read(data); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
+			t.Errorf("%.40q: got %v, want %q", data, err, want)
+		}
+	}
+}
+
+func TestAMessageIsOneShortLineWhateverTheFileHolds(t *testing.T) {
+	var problems Problems
+	problems.Add(Place{File: "f", Line: 1}, "%s; the remedy", "a\nf:2: \x1b[2J"+strings.Repeat("é", 1e4))
+	if got := problems.Error(); len(got) > 1000 || strings.ContainsAny(got, "\n\x1b") || !strings.HasSuffix(got, "the remedy") {
+		t.Errorf("got %q", got)
 	}
 }
 

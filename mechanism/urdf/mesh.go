@@ -7,6 +7,9 @@ import (
 	"strings"
 )
 
+// maxPackages bounds the searches of the file system. The meshes of further packages count as missing.
+const maxPackages = 256
+
 // meshFinder turns the names of meshes into paths.
 type meshFinder struct {
 	dir      string // of the URDF file; empty when it has none
@@ -29,7 +32,7 @@ func (f *meshFinder) candidates(name string) (paths []string) {
 	for _, form := range [][2]string{{"package://", "/"}, {"model://", "/"}, {"$(find ", ")"}} {
 		if rest, found := strings.CutPrefix(name, form[0]); found {
 			pkg, inside, _ := strings.Cut(rest, form[1])
-			if _, known := f.folders[pkg]; !known {
+			if _, known := f.folders[pkg]; !known && len(f.folders) < maxPackages {
 				f.folders[pkg] = f.packageFolders(pkg)
 			}
 			for _, folder := range f.folders[pkg] {

@@ -2,7 +2,7 @@
 //
 // Links become elements and joints become pairs. Visuals, transmissions and simulators' extensions
 // are skipped. A file may be in UTF-8, UTF-16 or the encoding that it declares, and may have up to
-// 32 MiB and a million tags, nested 64 deep. Errors name the line.
+// 32 MiB and a million tags and attributes, nested 64 deep. Errors name the line.
 package urdf
 
 import (
@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 
 	"github.com/sinew-rt/sinew/mechanism"
 )
@@ -32,7 +33,7 @@ func Load(path string) (*mechanism.Model, error) { return Options{}.Load(path) }
 
 // Load reads a file. Dir defaults to the file's folder.
 func (o Options) Load(path string) (*mechanism.Model, error) {
-	file, err := os.Open(path)
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a pipe without a writer must not hang
 	if err != nil {
 		return nil, err
 	}

@@ -19,7 +19,7 @@ import (
 const (
 	maxBytes = 32 << 20
 	maxDepth = 64
-	maxTags  = 1_000_000
+	maxItems = 1_000_000 // tags and attributes
 	// maxTagBytes bounds the memory that the attributes of one tag can take.
 	maxTagBytes = 1 << 20
 )
@@ -126,7 +126,7 @@ func parseXML(data []byte) (*node, error) {
 	decoder := xml.NewDecoder(source)
 	document := &node{}
 	open := []*node{document}
-	for tags := 0; ; {
+	for items := 0; ; {
 		source.left = maxTagBytes
 		line, _ := decoder.InputPos()
 		token, err := decoder.RawToken()
@@ -141,8 +141,10 @@ func parseXML(data []byte) (*node, error) {
 		switch t := token.(type) {
 		case xml.StartElement:
 			n := &node{name: fullName(t.Name), line: line, attributes: t.Attr}
-			if tags++; tags > maxTags || len(open) > maxDepth {
-				return nil, n.errorf("the file has more than %d tags, or nests them more than %d deep", maxTags, maxDepth)
+			if items += 1 + len(t.Attr); items > maxItems {
+				return nil, n.errorf("the file has more than the limit of %d tags and attributes", maxItems)
+			} else if len(open) > maxDepth {
+				return nil, n.errorf("tags are nested more than %d deep", maxDepth)
 			}
 			parent.children, open = append(parent.children, n), append(open, n)
 		case xml.EndElement:
