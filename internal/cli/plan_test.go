@@ -63,8 +63,8 @@ func TestPlanNamesTheLineAndCauseAndCarriesOn(t *testing.T) {
 		{`"q":[0]`, `"q":[]`, `"q" is empty`},
 		{`"q":[0]`, `"q":[` + strings.Repeat("0,", maxPlanAxes) + `0]`, `"q" has 10001 axes`},
 		{`}`, `}{}`, "not JSON"},
-		{`{`, `{"duration":1,5,`, "has a comma"},
-		{`{`, "{\"\xfc\":1,", "not UTF-8"},
+		{`{`, `{"duration":1,5,`, "the number at byte 15 has a comma"},
+		{`{`, "{\"\xfc\":1,", "the text is not UTF-8"},
 		{planQuestion, `[1]`, "[1] is not an object"},
 	} {
 		var out strings.Builder

@@ -60,7 +60,7 @@ func explain(line, message string) string {
 		return "the line has a special space, as text from a web page or a PDF does; type it again"
 	case strings.ContainsAny(bare, "−–"):
 		return "the line has a dash where a minus sign belongs; type -"
-	case windowsPath.MatchString(line) && strings.Contains(message, "escape"):
+	case windowsPath.MatchString(line) && strings.Contains(message, `\`):
 		return message + "; write file names with /"
 	}
 	return message
