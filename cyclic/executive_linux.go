@@ -51,6 +51,8 @@ const (
 	stopTimeout = 2 * time.Second
 	// startDelay lets all threads reach their first sleep before the first tick.
 	startDelay = 5 * time.Millisecond
+	// The clock's zero is a multiple of originGrid on CLOCK_MONOTONIC, so that another process can time the ticks.
+	originGrid = 4 * time.Millisecond
 )
 
 // runtimeTaken is set while an Executive has the process.
@@ -92,7 +94,7 @@ func Start(m *Memory, options Options, tasks ...Task) (*Executive, error) {
 	if len(e.shortfalls) > 0 && !options.BestEffort {
 		return nil, errors.Join(append(e.shortfalls, e.Stop())...)
 	}
-	e.origin.Store(int64(monotonic() + startDelay))
+	e.origin.Store(int64((monotonic() + startDelay).Round(originGrid)))
 	e.setState(running)
 	return e, nil
 }

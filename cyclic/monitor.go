@@ -24,7 +24,7 @@ type taskRecord struct {
 	resetsAsked, resetsDone atomic.Int64
 
 	overruns, skipped, switches atomic.Int64
-	lateness, execution         histogram
+	lateness, execution, work   histogram
 }
 
 func (r *taskRecord) resetIfAsked() {
@@ -37,6 +37,7 @@ func (r *taskRecord) resetIfAsked() {
 	r.switches.Store(0)
 	r.lateness.clear()
 	r.execution.clear()
+	r.work.clear()
 	r.resetsDone.Store(asked)
 }
 
@@ -53,6 +54,7 @@ type Stats struct {
 
 	Lateness  Distribution // from when a tick was due to the next call of Cycle, in the host's time
 	Execution Distribution // from the call of Cycle to its return, in the host's time
+	Work      Distribution // Execution, less the time between Tick.BeginWait and Tick.EndWait
 
 	Lead         time.Duration // how early the thread now wakes to spin
 	RealTime     bool          // the thread runs under SCHED_FIFO
@@ -85,7 +87,7 @@ func (m *Monitor) Stats() Stats {
 	s := Stats{Lead: time.Duration(r.lead.Load()), RealTime: r.realTime.Load(), MemoryLocked: r.memoryLocked.Load()}
 	done := r.resetsDone.Load()
 	empty := s
-	s.Lateness, s.Execution = r.lateness.snapshot(), r.execution.snapshot()
+	s.Lateness, s.Execution, s.Work = r.lateness.snapshot(), r.execution.snapshot(), r.work.snapshot()
 	s.Cycles = s.Execution.Count
 	s.Overruns, s.Skipped, s.UnplannedSwitches = r.overruns.Load(), r.skipped.Load(), r.switches.Load()
 	if r.resetsAsked.Load() != done { // a reset is waiting, or ran while we read

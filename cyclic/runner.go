@@ -80,6 +80,7 @@ func (r *runner) end(finish, execution time.Duration) time.Duration {
 	if r.overran = finish > r.due(); r.overran {
 		r.record.overruns.Add(1)
 	}
+	r.record.work.add(execution - r.tick.waited)
 	r.record.execution.add(execution)
 	r.record.progress.Add(1)
 	return r.tick.shift

@@ -85,7 +85,8 @@ type Tick struct {
 	now      time.Duration // the latest reading
 	shift    time.Duration // asked for so far in this tick
 	maxShift time.Duration
-	thread   *thread // nil on the virtual clock
+	waited   time.Duration // during a wait, less the time at which it began
+	thread   *thread       // nil on the virtual clock
 }
 
 // Now returns the clock's present time, for latency checks. It is never before Time. On the paced
@@ -110,6 +111,7 @@ func (t *Tick) Shift(d time.Duration) time.Duration {
 // a frame. Context switches between them are not counted in [Stats.UnplannedSwitches].
 func (t *Tick) BeginWait() {
 	if t.thread != nil {
+		t.waited -= monotonic()
 		t.thread.countSwitches()
 	}
 }
@@ -118,5 +120,6 @@ func (t *Tick) BeginWait() {
 func (t *Tick) EndWait() {
 	if t.thread != nil {
 		t.thread.forgiveSwitches()
+		t.waited += monotonic()
 	}
 }
