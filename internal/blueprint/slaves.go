@@ -125,6 +125,9 @@ func (b *Blueprint) describe(slave *config.Slave, id ethercat.Identity) (*esi.Sl
 func (b *Blueprint) checkBus(problems *tomlfile.Problems) {
 	// With hosts, the whole has the slaves of several buses.
 	if b.Config.HasBus() && (b.isShare || len(b.Config.Hosts) == 0) {
-		addEach(problems, b.Config.Bus.Place, "", b.Bus.Validate())
+		err := b.Bus.Validate()
+		if addEach(problems, b.Config.Bus.Place, "", err); err == nil {
+			b.checkWireTime(problems)
+		}
 	}
 }

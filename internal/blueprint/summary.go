@@ -17,6 +17,8 @@ type Summary struct {
 	Hosts    int      `json:"hosts,omitempty"`
 	Bridges  int      `json:"bridges,omitempty"`
 	Warnings []string `json:"warnings"`
+	// WireTime is the frames' round trip at 100 Mbit/s, in seconds. With hosts it is the longest.
+	WireTime float64 `json:"wire_time,omitempty"`
 }
 
 // Summary counts the system's parts.
@@ -26,6 +28,7 @@ func (b *Blueprint) Summary() Summary {
 		Domains: len(b.Net.Domains), Warnings: append([]string{}, b.Warnings...),
 	}
 	s.Warnings = append(s.Warnings, domains.Overloads(b.Net)...)
+	s.WireTime = b.longestWireTime().Seconds()
 	if b.Placement != nil {
 		s.Hosts, s.Bridges = len(b.Config.Hosts), len(b.Placement.Routes)
 	}
@@ -46,6 +49,10 @@ func (s Summary) String() string {
 	if s.Hosts > 0 {
 		hosts = fmt.Sprintf(", %s, %s", count(s.Hosts, "host"), count(s.Bridges, "bridge"))
 	}
-	return fmt.Sprintf("ok: %s, %s, %s, %s, %s%s", count(s.Robots, "robot"), count(s.Joints, "joint"),
-		count(s.Slaves, "slave"), count(s.Units, "unit"), count(s.Domains, "domain"), hosts)
+	var wire string
+	if s.WireTime > 0 {
+		wire = fmt.Sprintf("; the frames take %.0f µs on the wire", s.WireTime*1e6)
+	}
+	return fmt.Sprintf("ok: %s, %s, %s, %s, %s%s%s", count(s.Robots, "robot"), count(s.Joints, "joint"),
+		count(s.Slaves, "slave"), count(s.Units, "unit"), count(s.Domains, "domain"), hosts, wire)
 }
