@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,6 +20,7 @@ import (
 // Command is sinewsim.
 func Command() *cobra.Command {
 	var configPath, host, primary, secondary string
+	var measure bool
 	cmd := &cobra.Command{
 		Use:   "sinewsim --interface IFACE --config FILE",
 		Short: "Put a config's slaves on a network interface, for any EtherCAT master",
@@ -41,17 +43,18 @@ func Command() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return s.serve(cmd.Context(), cmd.OutOrStdout(), primary, secondary)
+			return s.serve(cmd.Context(), cmd.OutOrStdout(), primary, secondary, measure)
 		},
 	}
 	cmd.Flags().StringVar(&configPath, "config", "", "the configuration file")
 	cmd.Flags().StringVar(&host, "host", "", "the [[host]] whose bus to simulate, if the config has hosts")
 	cmd.Flags().StringVar(&primary, "interface", "", "the interface that the master's frames arrive on")
 	cmd.Flags().StringVar(&secondary, "redundant-interface", "", "a second one, cabled to the last slave")
+	cmd.Flags().BoolVar(&measure, "measure", false, "print the master's timing, not the slaves' states: a JSON line at each SIGUSR1 and at the end")
 	return program.Root(cmd)
 }
 
-func (s *Simulation) serve(ctx context.Context, out io.Writer, primary, secondary string) error {
+func (s *Simulation) serve(ctx context.Context, out io.Writer, primary, secondary string, measure bool) error {
 	names := []string{primary}
 	if secondary != "" {
 		names = append(names, secondary)
@@ -59,19 +62,31 @@ func (s *Simulation) serve(ctx context.Context, out io.Writer, primary, secondar
 			return err
 		}
 	}
+	start := time.Now()
+	now := func() time.Duration { return time.Since(start) }
+	report := func(ctx context.Context) { s.narrate(ctx, out, now) }
 	var wires []sim.Wire
-	for _, name := range names {
+	for i, name := range names {
 		wire, err := ethercat.OpenSlaveInterface(name)
 		if err != nil {
 			return err
 		}
 		defer wire.Close()
-		wires = append(wires, wire)
+		if wires = append(wires, wire); i == 0 && measure {
+			metered, err := s.metered(wire)
+			if err != nil {
+				return err
+			}
+			defer metered.file.Close()
+			wires[0], report = metered, func(ctx context.Context) { metered.report(ctx, out) }
+		}
 	}
-	start := time.Now()
-	now := func() time.Duration { return time.Since(start) }
 	fmt.Fprintf(out, "simulating %d slaves on %s\n", len(s.places), plain.Text(primary))
-	go s.narrate(ctx, out, now)
+	ctx, stop := context.WithCancel(ctx)
+	var reporting sync.WaitGroup
+	defer reporting.Wait()
+	defer stop()
+	reporting.Go(func() { report(ctx) })
 	return s.Bus.Serve(ctx, now, wires...)
 }
 
