@@ -33,6 +33,11 @@ test-race:
 campaign:
 	GO="$(GO)" scripts/campaign.sh
 
+# MASTER, KINEMATICS and PLANNER are the commands of peers; see docs/performance.md.
+.PHONY: bench
+bench: build
+	$(GO) run ./bench -bin $(BIN) -master "$(MASTER)" -kinematics "$(KINEMATICS)" -planner "$(PLANNER)" $(BENCHFLAGS)
+
 test-vm:
 	$(MAKE) deb DEB_ARCHS=amd64
 	test/vm/run.sh dist/sinew_$(VERSION)_amd64.deb

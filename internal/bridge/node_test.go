@@ -362,6 +362,7 @@ func Benchmark1kB(b *testing.B) {
 	n, sockets := loopback(b)
 	reader, got := n.hosts[1], make([]float64, 128)
 	b.Run("bridge", func(b *testing.B) {
+		defer reportCPU(b)()
 		for b.Loop() {
 			n.send()
 			for reader.Poll(reader); reader.value() != n.values[0]; {
@@ -371,6 +372,7 @@ func Benchmark1kB(b *testing.B) {
 		}
 	})
 	b.Run("bare", func(b *testing.B) {
+		defer reportCPU(b)()
 		out, in := make([]byte, 1024), make([]byte, 1024)
 		for b.Loop() {
 			sockets[0].Send(1, out)
@@ -379,4 +381,15 @@ func Benchmark1kB(b *testing.B) {
 			}
 		}
 	})
+}
+
+// reportCPU reports the process's CPU time, which a busy machine disturbs less than the clock.
+func reportCPU(b *testing.B) (stop func()) {
+	used := func() int64 {
+		var now unix.Timespec
+		_ = unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &now) // cannot fail
+		return now.Nano()
+	}
+	start := used()
+	return func() { b.ReportMetric(float64(used()-start)/float64(b.N), "cpu-ns/op") }
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -89,7 +90,7 @@ func mapBoth(tb testing.TB, file *os.File) (first, second Channel) {
 }
 
 // Benchmark1kBBetweenTwoProcesses reports half a round trip, polled. It needs two idle processors; the
-// quickest batch is given too, as the figure that a busy machine disturbs least.
+// median batch is given too, which a busy machine disturbs less.
 func Benchmark1kBBetweenTwoProcesses(b *testing.B) {
 	if kind := os.Getenv("SINEW_ECHO"); kind != "" {
 		first, second := mapBoth(b, os.NewFile(3, "segments"))
@@ -104,17 +105,18 @@ func Benchmark1kBBetweenTwoProcesses(b *testing.B) {
 		b.Run(kind, func(b *testing.B) {
 			send, receive := startEcho(b, kind)
 			const batch = 50
-			quickest := time.Hour
+			var batches []time.Duration
 			for b.Loop() {
 				start := time.Now()
 				for range batch {
 					send()
 					receive()
 				}
-				quickest = min(quickest, time.Since(start))
+				batches = append(batches, time.Since(start))
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N)/batch/2, "ns/op")
-			b.ReportMetric(float64(quickest)/batch/2, "quickest-ns/op")
+			slices.Sort(batches)
+			b.ReportMetric(float64(batches[len(batches)/2])/batch/2, "median-ns/op")
 		})
 	}
 }
