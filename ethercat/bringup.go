@@ -15,12 +15,8 @@ import (
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
-const (
-	// watchdogDivider makes the watchdog count in ticks of (2498+2) × 40 ns.
-	watchdogDivider = 2498
-	// counterTimeout is how long a slave in OP may take to get its working counter right.
-	counterTimeout = time.Second
-)
+// counterTimeout is how long a slave in OP may take to get its working counter right.
+const counterTimeout = time.Second
 
 // slave is the Master's part of a configured slave.
 type slave struct {
@@ -32,8 +28,11 @@ type slave struct {
 	layout             Layout
 	imageAt, imageRoom int
 	// refusals counts how often it refused its layout, and picks the next way to build one.
-	refusals  int
-	remapped  [2]bool
+	refusals int
+	remapped [2]bool
+	extended [2]bool // it was assigned PDOs for optional entries alone
+	// unwatched says that it has refused a watchdog trigger that its description lacks.
+	unwatched bool
 	syncShift time.Duration // from the frame to its SYNC0; zero without one
 
 	stage       stage
@@ -84,14 +83,14 @@ func (m *Master) bringUp(t *task, s *slave, doubt bool) error {
 	}{
 		{"PRE-OP", func() error { return d.reset(t, s.timeout(Init)) }},
 		{"PRE-OP", func() error { return m.open(t, d, PreOp, s.timeout(PreOp)) }},
-		{"start-up SDOs", func() error { return s.writeStartup(t) }},
+		{"start-up SDOs", func() error { return s.writeStartup(t, m.config.Period) }},
 		{"mapping", func() error { return s.settleLayout(t) }},
 		{"start-up SDOs", func() error { return m.runHook(t, s, values) }},
 		{"mapping", func() error { return m.installLayout(t, s, values) }},
 		{"mapping", func() error { return m.setWatchdog(t, s) }},
 		{"clocks", func() error { return m.startSync(t, s) }},
 		{"SAFE-OP", func() error { return m.enterSafeOp(t, s) }},
-		{"start-up SDOs", func() error { return s.writeVendorCommands(t, esi.SafeOpToOp) }},
+		{"start-up SDOs", func() error { return s.writeVendorCommands(t, esi.SafeOpToOp, m.config.Period) }},
 		{"OP", func() error { return m.enterOp(t, s) }},
 	} {
 		err := step.run()
@@ -106,9 +105,9 @@ func (m *Master) bringUp(t *task, s *slave, doubt bool) error {
 	return nil
 }
 
-func (s *slave) writeStartup(t *task) error {
+func (s *slave) writeStartup(t *task, period time.Duration) error {
 	for _, transition := range []esi.Transition{esi.InitToPreOp, esi.PreOpToSafeOp} {
-		if err := s.writeVendorCommands(t, transition); err != nil {
+		if err := s.writeVendorCommands(t, transition, period); err != nil {
 			return err
 		}
 	}
@@ -120,14 +119,17 @@ func (s *slave) writeStartup(t *task) error {
 	return nil
 }
 
-func (s *slave) writeVendorCommands(t *task, transition esi.Transition) error {
+func (s *slave) writeVendorCommands(t *task, transition esi.Transition, period time.Duration) error {
 	if s.config.ESI == nil {
 		return nil
 	}
 	for _, c := range s.config.ESI.InitCommands {
-		// The interpolation period in a file is only an example.
-		if !slices.Contains(c.Transitions, transition) || c.Adapt && c.Index&^0x1800 == 0x60C2 {
+		// A period in a file is only an example. The interpolation period of each axis is left to the hook.
+		if !slices.Contains(c.Transitions, transition) || c.Adapt && c.Index >= 0x6000 && c.Index%0x800 == 0x60C2%0x800 {
 			continue
+		}
+		if c.Adapt && isCycleTime(c) {
+			c.Data = esc.U32(uint32(period))
 		}
 		if err := s.device.download(t, SDOWrite{c.Index, c.Subindex, c.Data, c.CompleteAccess}); err != nil {
 			return fmt.Errorf("the ESI file's start-up command %q: %w; does the file match the slave's firmware?", c.Comment, err)
@@ -184,35 +186,22 @@ func (m *Master) runHook(t *task, s *slave, values outputValues) error {
 	})
 }
 
-// setWatchdog makes the slave leave OP by itself when the outputs stop, and checks that it will.
-func (m *Master) setWatchdog(t *task, s *slave) error {
-	d := s.device
-	if s.layout.size(Output) == 0 {
-		return nil
-	}
-	if !slices.ContainsFunc(s.layout.SyncManagers, func(sm MappedSyncManager) bool { return sm.control&esc.SMWatchdog != 0 }) {
-		d.warn("its description does not enable the watchdog of its outputs: it may keep them if the master dies")
-	}
-	divider, ticks := esc.U16(watchdogDivider), esc.U16(uint16((m.config.watchdog()+watchdogTick-1)/watchdogTick))
-	gotDivider, gotTicks := d.Read(esc.WatchdogDivider, 2), d.Read(esc.WatchdogTime, 2)
-	if err := d.Offer(t, d.Write(esc.WatchdogDivider, divider...), d.Write(esc.WatchdogTime, ticks...)); err != nil {
-		return err
-	}
-	err := d.Offer(t, gotDivider, gotTicks)
-	if err == nil && (!slices.Equal(gotDivider.Data, divider) || !slices.Equal(gotTicks.Data, ticks)) {
-		kept := time.Duration(int(le.Uint16(gotDivider.Data))+2) * 40 * time.Duration(le.Uint16(gotTicks.Data))
-		d.warn("it keeps a watchdog of %v instead of %v", kept, m.config.watchdog())
-	}
-	return err
-}
-
 // enterSafeOp starts the process data first: some slaves want it before they grant the state.
 func (m *Master) enterSafeOp(t *task, s *slave) error {
 	m.setStage(s, stageStarting)
 	err := s.device.enter(t, SafeOp, s.timeout(SafeOp))
 	var refusal *StateError
-	if errors.As(err, &refusal) && refusal.Code.aboutLayout() {
-		s.refusals++
+	switch {
+	case err == nil:
+		s.warnOfWatchdog()
+	case !errors.As(err, &refusal):
+	case s.addsTrigger() && (refusal.Code.aboutLayout() || refusal.Code == codeWatchdogSetup):
+		s.unwatched = true
+		refusal.Detail = "the master had enabled the watchdog of its outputs, which its description does not, and tries again without"
+	case refusal.Code.aboutCycle():
+		refusal.Detail = m.explainMinimumCycle(t, s)
+	case refusal.Code.aboutLayout():
+		s.refusals, s.unwatched = s.refusals+1, false
 		refusal.Detail = fmt.Sprintf("the master set up %d bytes of outputs and %d of inputs, going by %s",
 			s.layout.size(Output), s.layout.size(Input), s.layout.Source)
 		s.device.checkSyncManagerTypes(t, s.layout)

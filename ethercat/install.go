@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/sinew-rt/sinew/ethercat/coe"
+	"github.com/sinew-rt/sinew/ethercat/internal/esc"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -23,7 +24,7 @@ func (m *Master) installLayout(t *task, s *slave, values outputValues) error {
 		s.imageAt, s.imageRoom = m.imageUsed, size
 		m.imageUsed += size
 	}
-	setup, err := s.device.layoutRegisters(s.layout, logicalAddress(s.index))
+	setup, err := s.device.layoutRegisters(s.layout, logicalAddress(s.index), s.addsTrigger())
 	if err != nil {
 		return err
 	}
@@ -43,7 +44,7 @@ func (m *Master) installLayout(t *task, s *slave, values outputValues) error {
 	return s.device.Do(t, setup...)
 }
 
-func (d *device) layoutRegisters(layout Layout, logical uint32) ([]*datagram, error) {
+func (d *device) layoutRegisters(layout Layout, logical uint32, addTrigger bool) ([]*datagram, error) {
 	type window struct {
 		direction             Direction
 		offset, start, length int
@@ -58,6 +59,9 @@ func (d *device) layoutRegisters(layout Layout, logical uint32) ([]*datagram, er
 			}
 			if int(sm.Start)+sm.Bytes > 0x10000 || !sm.virtual && sm.Index >= d.syncManagers {
 				return nil, fmt.Errorf("sync manager %d with %d bytes at 0x%04X is more than its controller has: %s", sm.Index, sm.Bytes, sm.Start, checkMailbox)
+			}
+			if addTrigger && direction == Output {
+				sm.control |= esc.SMWatchdog
 			}
 			if !sm.virtual {
 				setup = append(setup, d.SetSyncManager(sm.Index, sm.Start, uint16(sm.Bytes), sm.control, !sm.opOnly))
@@ -109,7 +113,12 @@ func (s *slave) bind(t *task, values outputValues) (bindings []binding, defaults
 			if i := slices.IndexFunc(s.config.Entries, func(e Entry) bool { return e.object() == o && e.Direction == direction }); i >= 0 {
 				wanted := s.config.Entries[i]
 				if bits = cmp.Or(wanted.Bits, sizes[o], mapped.Bits); bits > 64 || bits != mapped.Bits && (bits != 8 || mapped.Bits != 16) {
-					return nil, nil, fmt.Errorf("%v is mapped with %d bits, but is wanted with %d", wanted, mapped.Bits, min(bits, 64))
+					misfit := fmt.Errorf("%v is mapped with %d bits, but is wanted with %d", wanted, mapped.Bits, min(bits, 64))
+					if direction == Output || wanted.Need == Required {
+						return nil, nil, misfit
+					}
+					s.device.warn("%v, so it is not used", misfit)
+					continue
 				}
 				if !given {
 					value, given = wanted.Default, true

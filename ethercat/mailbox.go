@@ -26,14 +26,22 @@ func (d *device) mailboxLayout(state State) sii.Mailbox {
 	return description.Mailbox
 }
 
+// mailboxControl prefers the described control byte, whose interrupt bits some firmware insists on.
+func (d *device) mailboxControl(n int, usual uint8) uint8 {
+	if sms := d.description().SyncManagers; n < len(sms) && sms[n].Control&esc.SMMode == usual&esc.SMMode {
+		return sms[n].Control
+	}
+	return usual
+}
+
 // open takes the slave from INIT to PRE-OP or BOOT, with its mailbox ready.
 func (m *Master) open(t *task, d *device, state State, timeout time.Duration) error {
 	layout := d.mailboxLayout(state)
 	d.box, d.coe = nil, nil
 	setup := []*datagram{d.Write(esc.EEPROMOwner, 1)}
 	if layout.Present() {
-		setup = append(setup, d.SetSyncManager(0, layout.OutStart, layout.OutSize, esc.SMMailboxOut, true),
-			d.SetSyncManager(1, layout.InStart, layout.InSize, esc.SMMailboxIn, true))
+		setup = append(setup, d.SetSyncManager(0, layout.OutStart, layout.OutSize, d.mailboxControl(0, esc.SMMailboxOut), true),
+			d.SetSyncManager(1, layout.InStart, layout.InSize, d.mailboxControl(1, esc.SMMailboxIn), true))
 	}
 	if err := d.Do(t, setup...); err != nil {
 		return err

@@ -114,9 +114,9 @@ func (p *mapper) apply() error {
 	if policy == MapKeep || p.device.coe == nil || len(p.original) == 0 || len(p.wanted)+len(p.listed) == 0 {
 		return nil
 	}
-	// What an earlier attempt has remapped is not the slave's own choice, and may need other padding.
+	// What an earlier attempt has set up is not the slave's own choice, and may need other padding or fewer PDOs.
 	fits := func() bool {
-		return policy == MapAuto && len(p.listed) == 0 && !p.remapped[p.direction] && !p.missing(Optional) && !p.hasOtherOutputs()
+		return policy == MapAuto && len(p.listed) == 0 && !p.remapped[p.direction] && !p.extended[p.direction] && !p.missing(Optional) && !p.hasOtherOutputs()
 	}
 	if fits() {
 		return nil
@@ -264,10 +264,23 @@ func (p *mapper) assign() error {
 	if err != nil {
 		return err
 	}
-	chosen := offered
-	if len(p.listed) == 0 {
-		chosen = p.cover(offered)
+	if len(p.listed) > 0 {
+		return p.assignThese(offered)
 	}
+	// Many slaves take one PDO at a time and do not say so: they abort the write, or refuse SAFE-OP.
+	full, least := p.cover(offered, Optional), p.cover(offered, Required)
+	if len(least) == 0 || len(least) >= len(full) {
+		return p.assignThese(full)
+	}
+	if p.extended[p.direction] = p.refusals%2 == 0; p.extended[p.direction] {
+		if err := p.assignThese(full); !refused(err) {
+			return err
+		}
+	}
+	return p.assignThese(least)
+}
+
+func (p *mapper) assignThese(chosen []sii.PDO) error {
 	result := Layout{SyncManagers: []MappedSyncManager{{Direction: p.direction, PDOs: chosen}}}
 	for _, e := range p.wanted {
 		if e.Need == Required && !result.has(p.direction, e.object()) {
@@ -321,7 +334,8 @@ func (p *mapper) offeredPDOs() ([]sii.PDO, error) {
 
 // cover picks PDOs until the wanted entries are in. Vendors' PDOs often exclude each other, so it tries each
 // as the first, and keeps the choice that misses least, then has the fewest unknown outputs, then is smallest.
-func (p *mapper) cover(offered []sii.PDO) []sii.PDO {
+// No PDO is added for entries that are needed less than need.
+func (p *mapper) cover(offered []sii.PDO, need Need) []sii.PDO {
 	cost := func(pdos []sii.PDO) []int {
 		c := make([]int, 5)
 		layout := Layout{SyncManagers: []MappedSyncManager{{Direction: p.direction, PDOs: pdos}}}
@@ -334,7 +348,9 @@ func (p *mapper) cover(offered []sii.PDO) []sii.PDO {
 		for _, e := range p.wanted {
 			c[2*int(e.Need)] += int(flag(!mapped[e.object()]))
 		}
-		c[3] = len(pdos)
+		if c[3] = len(pdos); need == Required {
+			c[2], c[3] = c[3], c[2]
+		}
 		return c
 	}
 	var mandatory, useful []sii.PDO

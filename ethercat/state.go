@@ -125,6 +125,9 @@ func (c ALCode) aboutLayout() bool {
 	return c == 0x17 || c == 0x1D || c == 0x1E || c == 0x24 || c == 0x25
 }
 
+// aboutCycle reports whether a longer period might satisfy the slave.
+func (c ALCode) aboutCycle() bool { return c == 0x2E || c == 0x30 || c == 0x35 || c == 0x36 }
+
 // A StateError is a slave's refusal of a state, or its leaving one.
 type StateError struct {
 	Wanted State

@@ -81,10 +81,7 @@ func (m *Master) watch(t *task, s *slave) error {
 	s.starts++
 	m.emit(Event{Kind: SlaveUp, Slave: s.index, Message: d.String() + ": is in OP"})
 	m.noteOperational()
-	if s.starts == 1 && d.turn.TryAcquire() {
-		d.checkSyncManagerTypes(t, s.layout)
-		d.turn.Release()
-	}
+	reviewed := false
 	// A slave is given up only when its watchdog would have taken it out of OP anyway.
 	patience := m.config.watchdog()
 	interval := min(watchInterval, patience)
@@ -113,6 +110,13 @@ func (m *Master) watch(t *task, s *slave) error {
 		}
 		if err != nil {
 			return d.explainFall(t, err)
+		}
+		// What leads only to a warning holds up neither the start nor the first look.
+		if !reviewed && d.turn.TryAcquire() {
+			d.checkSyncManagerTypes(t, s.layout)
+			m.checkMinimumCycle(t, s)
+			d.turn.Release()
+			reviewed, answered = true, t.Now()
 		}
 		if !s.counter.wrong {
 			counted = t.Now()

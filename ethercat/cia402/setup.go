@@ -306,15 +306,15 @@ func (s setup) holdAfterQuickStop() error {
 	if s.config.Brake.Output == nil {
 		return nil
 	}
-	// Options 1 to 4 brake and switch off; 5 to 8 brake in the same ways and hold.
-	option, ok, err := s.read(objQuickStopOption, 0)
-	if err != nil || ok && option > toHolding {
-		return err
-	}
-	if ok && option != 0 {
-		if err = s.write(objQuickStopOption, 0, 2, option+toHolding); !coe.IsAbort(err) {
-			return err
+	// Options 1 to 4 brake and switch off; 5 to 8 brake in the same ways and hold. Negative ones are the vendor's.
+	option, _, err := s.read(objQuickStopOption, 0)
+	if err == nil && option >= 1 && option <= toHolding {
+		if err = s.write(objQuickStopOption, 0, 2, option+toHolding); err == nil || coe.IsAbort(err) {
+			option, _, err = s.read(objQuickStopOption, 0)
 		}
+	}
+	if err != nil || option > toHolding && option <= 2*toHolding {
+		return err
 	}
 	s.warn("the drive does not hold after a quick stop (0x%04X), so the axis may sag until its brake has closed", s.index(objQuickStopOption))
 	return nil

@@ -176,3 +176,18 @@ func TestFewLostFramesAreRiddenOutAndALongGapLatchesAStop(t *testing.T) {
 		}
 	})
 }
+
+func TestQuickStopOptionIsMadeToHoldOrIsRemarkedOn(t *testing.T) {
+	const vendors = 0xFFFF // -1
+	for has, want := range map[uint64]uint64{2: 6, 7: 7, 0: 0, vendors: vendors} {
+		d := sim.Drive(sim.DriveConfig{})
+		object(&d, 0x605A, 0).Value = has
+		brake := Brake{Output: &BrakeOutput{Index: 0x60FE, Subindex: 1, Bits: 32}}
+		play(t, scene{device: &d, axis: Config{Brake: brake}}, func(t *testing.T, j *joint) {
+			got, _ := j.Sim.Slave(0).Get(0x605A, 0)
+			if warned := strings.Contains(j.status(), "may sag"); got != want || warned != (want == 0 || want == vendors) {
+				t.Errorf("option %d became %d, with the warnings %s", has, got, j.status())
+			}
+		})
+	}
+}

@@ -124,6 +124,7 @@ func TestReadsSurviveLostFramesOnASlaveWithoutRepeat(t *testing.T) {
 
 func TestStaleRepliesEmergenciesAndEthernetDoNotDisturbATransfer(t *testing.T) {
 	onBus(t, 128, sim.Quirks{StaleReply: true, Emergencies: 3, EoEFragments: 2}, func(t *testing.T, rig *bustest.Rig) {
+		rig.For(200 * time.Millisecond) // the master has transfers of its own after OP
 		emergencies(rig)
 		if err := writeAndRead(rig, 20); err != nil {
 			t.Error(err)

@@ -100,6 +100,9 @@ func (s *Slave) layOut() uint16 {
 func (s *Slave) layOutImage(m *image) bool {
 	m.bits, m.fields = 0, m.fields[:0]
 	assigned := s.array(firstAssignment + uint16(m.number))
+	if limit := s.quirks.MaxAssigned; limit > 0 && len(assigned) > limit {
+		return false
+	}
 	for _, index := range assigned {
 		words := s.array(uint16(index))
 		if p := s.device.pdo(uint16(index)); p != nil {

@@ -15,7 +15,11 @@ type Quirks struct {
 	OpAfterFrames int           // OP waits, with no code, for this many evenly spaced outputs
 	InputsDelay   time.Duration // inputs cannot be read for this long after SAFE-OP
 	Refusal       Refusal
-	IDSwitch      uint16 // reported in 0x0134 when AL control bit 5 asks
+	// MatchWatchdog refuses SAFE-OP (0x001F) unless the watchdog has both a time and a trigger, or neither.
+	MatchWatchdog bool
+	// ExactSMControl also insists on the interrupt and watchdog bits of each control byte (0x0016, 0x001D, 0x001E).
+	ExactSMControl bool
+	IDSwitch       uint16 // reported in 0x0134 when AL control bit 5 asks
 
 	// Distributed clocks.
 
@@ -82,6 +86,7 @@ type Quirks struct {
 	FixedMapping    bool // 0x16xx and 0x1Axx are read-only
 	FixedAssignment bool // 0x1C1x are read-only
 	MaxPDOEntries   int  // default 12, or what the device already maps
+	MaxAssigned     int  // SAFE-OP is refused (0x0024, 0x0025) with more PDOs in a sync manager
 	MaxPDOBits      int
 	EmptyAssignment bool // no PDO is assigned at power-on
 	GarbageMapping  bool // the writable PDOs map objects that do not exist at power-on

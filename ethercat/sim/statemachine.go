@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/sinew-rt/sinew/ethercat/sii"
@@ -26,6 +27,7 @@ const (
 	codeWatchdog       = 0x001B
 	codeOutputConfig   = 0x001D
 	codeInputConfig    = 0x001E
+	codeWatchdogConfig = 0x001F
 	codeInputMapping   = 0x0024
 	codeOutputMapping  = 0x0025
 	codeFatalSync      = 0x002C
@@ -98,9 +100,7 @@ func (s *Slave) stepUp(now time.Duration) {
 		if code = s.layOut(); code == 0 {
 			code = s.checkImages()
 		}
-		if code == 0 {
-			code = s.checkSync()
-		}
+		code = cmp.Or(code, s.checkSync(), s.checkWatchdog())
 	default:
 		code = s.missingForOp()
 		if code != 0 && now < s.step.readyAt+opPatience || code == 0 && s.evenFrames < q.OpAfterFrames {
@@ -177,15 +177,19 @@ func (s *Slave) checkMailbox(state State) uint16 {
 		}
 	}
 	if !box.Present() ||
-		matches(s.esc.SyncManager(0), box.OutStart, int(box.OutSize), esc.ControlMailbox|esc.ControlMasterWrites) &&
-			matches(s.esc.SyncManager(1), box.InStart, int(box.InSize), esc.ControlMailbox) &&
+		s.matches(0, box.OutStart, int(box.OutSize), esc.ControlMailbox|esc.ControlMasterWrites) &&
+			s.matches(1, box.InStart, int(box.InSize), esc.ControlMailbox) &&
 			max(int(box.OutStart)+int(box.OutSize), int(box.InStart)+int(box.InSize)) <= s.esc.MemoryEnd() {
 		return 0
 	}
 	return code
 }
 
-func matches(sm *esc.SyncManager, start uint16, length int, control byte) bool {
+func (s *Slave) matches(number int, start uint16, length int, control byte) bool {
+	sm, described := s.esc.SyncManager(number), s.device.SyncManagers
+	if s.quirks.ExactSMControl && number < len(described) && sm.Control != described[number].Control {
+		return false
+	}
 	return sm.Enabled && sm.Start == int(start) && sm.Length == length && sm.Control&modeBits == control&modeBits
 }
 
@@ -198,7 +202,7 @@ func (s *Slave) checkImages() uint16 {
 		}
 		described := s.device.SyncManagers[m.number]
 		odd := s.quirks.RefuseOddLength && m.size()%2 != 0
-		if m.bits > 0 && !odd && matches(m.sm, described.Start, m.size(), described.Control) && s.fits(m) {
+		if m.bits > 0 && !odd && s.matches(m.number, described.Start, m.size(), described.Control) && s.fits(m) {
 			continue
 		}
 		if m.output {
@@ -233,6 +237,18 @@ func (s *Slave) checkSync() uint16 {
 		return codeSyncCycle
 	case q.RequireSync1 && sync.Cycle1 != q.Sync1Cycle:
 		return codeSync1Cycle
+	}
+	return 0
+}
+
+func (s *Slave) checkWatchdog() uint16 {
+	triggered := false
+	for i := range s.images {
+		m := &s.images[i]
+		triggered = triggered || m.output && m.sm.Enabled && m.sm.Control&esc.ControlWatchdog != 0
+	}
+	if s.quirks.MatchWatchdog && s.hasOutputs() && triggered != s.esc.WatchdogEnabled() {
+		return codeWatchdogConfig
 	}
 	return 0
 }

@@ -61,6 +61,7 @@ const (
 const (
 	SMMailbox    = 0x02
 	SMWrite      = 0x04 // by the master
+	SMMode       = 0x0F // kind and direction
 	SMWatchdog   = 0x40
 	SMMailboxOut = 0x26
 	SMMailboxIn  = 0x22

@@ -149,6 +149,9 @@ func (c *Controller) watchdogTime() time.Duration {
 	return tick * time.Duration(c.u16(regWatchdogTime))
 }
 
+// WatchdogEnabled reports whether the process-data watchdog has a time.
+func (c *Controller) WatchdogEnabled() bool { return c.watchdogTime() != 0 }
+
 // WatchdogExpired reports whether the process-data watchdog is in use and has run out.
 func (c *Controller) WatchdogExpired() bool {
 	if c.watchdogRunning || c.watchdogTime() == 0 {
