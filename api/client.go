@@ -30,6 +30,7 @@ type Services struct {
 	Net         sinewv1connect.NetServiceClient
 	Recording   sinewv1connect.RecordingServiceClient
 	Bus         sinewv1connect.BusServiceClient
+	Config      sinewv1connect.ConfigServiceClient
 	Safety      sinewv1connect.SafetyServiceClient
 	Diagnostics sinewv1connect.DiagnosticsServiceClient
 }
@@ -41,6 +42,7 @@ func newServices(caller connect.HTTPClient) Services {
 		Robots:      sinewv1connect.NewRobotServiceClient(caller, base),
 		Control:     sinewv1connect.NewControlServiceClient(caller, base),
 		Access:      sinewv1connect.NewAccessServiceClient(caller, base),
+		Config:      sinewv1connect.NewConfigServiceClient(caller, base),
 		Model:       sinewv1connect.NewModelServiceClient(caller, base),
 		Simulation:  sinewv1connect.NewSimulationServiceClient(caller, base),
 		Safety:      sinewv1connect.NewSafetyServiceClient(caller, base),

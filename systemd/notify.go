@@ -12,16 +12,11 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 )
 
-// Ready says that start-up or a reload is done. The status is shown by systemctl status.
+// Ready says that start-up is done. The status is shown by systemctl status.
 func Ready(status string) error { return notify(daemon.SdNotifyReady + "\n" + statusLine(status)) }
 
 // Status replaces the line that systemctl status shows.
 func Status(status string) error { return notify(statusLine(status)) }
-
-// Reloading says that a reload has begun. Call [Ready] when it ends, whether or not it worked.
-func Reloading(status string) error {
-	return notify(daemon.SdNotifyReloading + "\n" + daemon.SdNotifyMonotonicUsec() + statusLine(status))
-}
 
 // Stopping says that the daemon is shutting down.
 func Stopping(status string) error {

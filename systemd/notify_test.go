@@ -52,10 +52,9 @@ func listenForNotifications(t *testing.T) (drain func() []string) {
 func TestNotificationsFollowTheProtocol(t *testing.T) {
 	drain := listenForNotifications(t)
 	for pattern, send := range map[string]func(string) error{
-		`^READY=1\nSTATUS=bus OP$`:                         Ready,
-		`^STATUS=bus OP$`:                                  Status,
-		`^STOPPING=1\nSTATUS=bus OP$`:                      Stopping,
-		`^RELOADING=1\nMONOTONIC_USEC=\d+\nSTATUS=bus OP$`: Reloading,
+		`^READY=1\nSTATUS=bus OP$`:    Ready,
+		`^STATUS=bus OP$`:             Status,
+		`^STOPPING=1\nSTATUS=bus OP$`: Stopping,
 	} {
 		err := send("bus OP")
 		if got := drain(); err != nil || len(got) != 1 || !regexp.MustCompile(pattern).MatchString(got[0]) {

@@ -158,7 +158,8 @@ func (x *RecordResponse) GetNowNs() int64 {
 type RecordingHeader struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	ConfigPath string                 `protobuf:"bytes,1,opt,name=config_path,json=configPath,proto3" json:"config_path,omitempty"`
-	Config     []byte                 `protobuf:"bytes,2,opt,name=config,proto3" json:"config,omitempty"`
+	// The config in force when the recording began, or at the failure that it was saved for.
+	Config []byte `protobuf:"bytes,2,opt,name=config,proto3" json:"config,omitempty"`
 	// The wall time at which the core's clock read 0, in nanoseconds since 1970.
 	OriginNs  int64             `protobuf:"varint,3,opt,name=origin_ns,json=originNs,proto3" json:"origin_ns,omitempty"`
 	Divisor   uint32            `protobuf:"varint,4,opt,name=divisor,proto3" json:"divisor,omitempty"`
@@ -168,7 +169,9 @@ type RecordingHeader struct {
 	// In a flight recording, why it was saved.
 	Cause string `protobuf:"bytes,8,opt,name=cause,proto3" json:"cause,omitempty"`
 	// Which of the config's hosts made the recording, if it has several.
-	Host          string `protobuf:"bytes,9,opt,name=host,proto3" json:"host,omitempty"`
+	Host string `protobuf:"bytes,9,opt,name=host,proto3" json:"host,omitempty"`
+	// In a recording for replay after a reload, the config that the daemon started with. The trace changes its net.
+	InitialConfig []byte `protobuf:"bytes,10,opt,name=initial_config,json=initialConfig,proto3" json:"initial_config,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -264,6 +267,13 @@ func (x *RecordingHeader) GetHost() string {
 		return x.Host
 	}
 	return ""
+}
+
+func (x *RecordingHeader) GetInitialConfig() []byte {
+	if x != nil {
+		return x.InitialConfig
+	}
+	return nil
 }
 
 type RecordedDomain struct {
@@ -823,7 +833,7 @@ const file_sinew_v1_recording_proto_rawDesc = "" +
 	"\x0eRecordResponse\x121\n" +
 	"\x06header\x18\x01 \x01(\v2\x19.sinew.v1.RecordingHeaderR\x06header\x122\n" +
 	"\aentries\x18\x02 \x03(\v2\x18.sinew.v1.RecordingEntryR\aentries\x12\x15\n" +
-	"\x06now_ns\x18\x03 \x01(\x03R\x05nowNs\"\x95\x02\n" +
+	"\x06now_ns\x18\x03 \x01(\x03R\x05nowNs\"\xbc\x02\n" +
 	"\x0fRecordingHeader\x12\x1f\n" +
 	"\vconfig_path\x18\x01 \x01(\tR\n" +
 	"configPath\x12\x16\n" +
@@ -834,7 +844,9 @@ const file_sinew_v1_recording_proto_rawDesc = "" +
 	"\x06replay\x18\x06 \x01(\bR\x06replay\x122\n" +
 	"\adomains\x18\a \x03(\v2\x18.sinew.v1.RecordedDomainR\adomains\x12\x14\n" +
 	"\x05cause\x18\b \x01(\tR\x05cause\x12\x12\n" +
-	"\x04host\x18\t \x01(\tR\x04host\"\x90\x01\n" +
+	"\x04host\x18\t \x01(\tR\x04host\x12%\n" +
+	"\x0einitial_config\x18\n" +
+	" \x01(\fR\rinitialConfig\"\x90\x01\n" +
 	"\x0eRecordedDomain\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
 	"\tperiod_ns\x18\x02 \x01(\x03R\bperiodNs\x12\x19\n" +

@@ -45,6 +45,9 @@ func (b *Blueprint) Block(name string) *domains.BlockSpec {
 	return nil
 }
 
+// IsStandard reports whether the config implies a block of this name, even if a table changes or replaces it.
+func (b *Blueprint) IsStandard(name string) bool { return !b.ownBlocks[name] && b.Block(name) != nil }
+
 func (b *Blueprint) rebindCommands(r *Robot) {
 	table := &r.Config.Command
 	for p, signal := range []*string{table.Position, table.Velocity, table.Torque, table.Mode} {
@@ -62,6 +65,7 @@ func (b *Blueprint) rebindCommands(r *Robot) {
 }
 
 func (b *Blueprint) addBlocks(problems *tomlfile.Problems) {
+	b.ownBlocks = map[string]bool{}
 	standard := map[string]int{}
 	for i, block := range b.Net.Blocks {
 		standard[block.Name] = i
@@ -72,6 +76,7 @@ func (b *Blueprint) addBlocks(problems *tomlfile.Problems) {
 		if delete(standard, string(table.Name)); changes {
 			b.changeBlock(&b.Net.Blocks[index], table, problems)
 		} else if table.Type != "" {
+			b.ownBlocks[string(table.Name)] = true
 			b.Net.Blocks = append(b.Net.Blocks, b.declareBlock(b.newBlock(), table, problems))
 		} else if nearest, near := tomlfile.Nearest(string(table.Name), slices.Sorted(maps.Keys(standard))); near {
 			problems.Add(table.Place, "block %q has no type; add one, or to change a standard block, did you mean %q?", table.Name, nearest)

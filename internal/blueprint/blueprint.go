@@ -32,6 +32,7 @@ type Blueprint struct {
 	Host      int
 
 	isShare         bool
+	ownBlocks       map[string]bool // those that no standard block gave its name to
 	remoteActuators map[string]*domains.BlockSpec
 	inputs          inputs
 }

@@ -35,12 +35,15 @@ func (in *inputs) loadESI(path string) (*esi.File, error) {
 	return file, nil
 }
 
+// InputFiles lists the files that the config refers to.
+func (b *Blueprint) InputFiles() []string { return slices.Concat(b.inputs.paths, b.Config.ModelFiles) }
+
 // Digest sums up the config and the files that it refers to. The core compares its own with the
 // server's, so that a file saved between their two readings cannot make them disagree.
 func (b *Blueprint) Digest() (string, error) {
 	sum := sha256.New()
 	sum.Write(b.Config.Text)
-	for _, path := range slices.Concat(b.inputs.paths, b.Config.ModelFiles) {
+	for _, path := range b.InputFiles() {
 		f, err := os.Open(path)
 		if err != nil {
 			return "", err

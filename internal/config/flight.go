@@ -14,3 +14,6 @@ type FlightRecorder struct {
 	QuotaMB int           `toml:"quota_mb" default:"200" min:"1" max:"1000000" doc:"The megabytes that all flight recordings may take. The oldest go first."`
 	Signals []string      `toml:"signals" doc:"Names or patterns of signals to save beside those of the joints and the monitors."`
 }
+
+// Quota is QuotaMB in bytes.
+func (f *FlightRecorder) Quota() int64 { return int64(f.QuotaMB) * 1e6 }

@@ -15,6 +15,8 @@ var (
 	BlockTrouble    = systemd.MessageID("2a6c3ff4f26e4a63aae0451c21ee35ae")
 	NetChanged      = systemd.MessageID("81a69d3b3e8a40a8aa9b96ae5aa9c2d4")
 	SetupChanged    = systemd.MessageID("ced3984747db4ca4b6bbb7702cb854f2")
+	Reloaded        = systemd.MessageID("e9ddf8415c9f47d09662fad1ce2dceb7")
+	ReloadRefused   = systemd.MessageID("5e7feea385ab48c7b7d76746d356f625")
 	AccessChanged   = systemd.MessageID("edf4091a851946638692b9a4376900f9")
 	FlightRecording = systemd.MessageID("96882d707e344b9ab2d725753d6c5b42")
 )

@@ -17,8 +17,7 @@ import (
 
 // Store is a folder of flight recordings that stays within a quota.
 type Store struct {
-	Dir   string
-	Quota int64
+	Dir string
 
 	mu sync.Mutex
 }
@@ -31,8 +30,8 @@ func (s *Store) Path(unit string, at time.Time) string {
 	return filepath.Join(s.Dir, fmt.Sprintf("%s%s-%.64s%s", storePrefix, at.UTC().Format("20060102T150405.000Z"), unit, storeSuffix))
 }
 
-// Save makes room, oldest first, and writes or replaces a recording. The file is whole or absent at any moment.
-func (s *Store) Save(path string, header *Header, entries []*Entry) error {
+// Save makes room within the quota of bytes, oldest first, and writes or replaces a recording. The file is whole or absent at any moment.
+func (s *Store) Save(path string, header *Header, entries []*Entry, quota int64) error {
 	var data bytes.Buffer
 	w, err := NewWriter(&data, header)
 	for i := 0; i < len(entries) && err == nil; i++ {
@@ -46,7 +45,7 @@ func (s *Store) Save(path string, header *Header, entries []*Entry) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.makeRoom(int64(data.Len()), filepath.Base(path)); err != nil {
+	if err := s.makeRoom(int64(data.Len()), quota, filepath.Base(path)); err != nil {
 		return err
 	}
 	partial := path + ".partial"
@@ -66,9 +65,9 @@ func (s *Store) Save(path string, header *Header, entries []*Entry) error {
 }
 
 // makeRoom touches only files that the store could have written, so a recording that is renamed stays.
-func (s *Store) makeRoom(need int64, replaced string) error {
-	if need > s.Quota {
-		return fmt.Errorf("it takes %d bytes, and the quota is %d", need, s.Quota)
+func (s *Store) makeRoom(need, quota int64, replaced string) error {
+	if need > quota {
+		return fmt.Errorf("it takes %d bytes, and the quota is %d", need, quota)
 	}
 	if err := os.MkdirAll(s.Dir, 0o755); err != nil {
 		return err
@@ -85,7 +84,7 @@ func (s *Store) makeRoom(need int64, replaced string) error {
 		}
 	}
 	slices.SortStableFunc(files, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
-	for ; need > s.Quota; need, files = need-files[0].Size(), files[1:] {
+	for ; need > quota; need, files = need-files[0].Size(), files[1:] {
 		if err := os.Remove(filepath.Join(s.Dir, files[0].Name())); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

@@ -10,11 +10,11 @@ import (
 )
 
 func TestTheOldestFlightRecordingsMakeRoom(t *testing.T) {
-	store := &Store{Dir: t.TempDir(), Quota: 1e6}
+	store, quota := &Store{Dir: t.TempDir()}, int64(1e6)
 	save := func(second int64) string {
 		at := time.Unix(second, 0)
 		path := store.Path("../arm", at)
-		must(t, store.Save(path, rampHeader(), ramp(0, 100)))
+		must(t, store.Save(path, rampHeader(), ramp(0, 100), quota))
 		must(t, os.Chtimes(path, at, at))
 		return path
 	}
@@ -28,7 +28,7 @@ func TestTheOldestFlightRecordingsMakeRoom(t *testing.T) {
 	must(t, os.Rename(save(1), renamed))
 	info, err := os.Stat(renamed)
 	must(t, err)
-	store.Quota = info.Size() * 5 / 2
+	quota = info.Size() * 5 / 2
 
 	second, third := save(2), save(3)
 	mustHold(second, third, renamed)
@@ -37,7 +37,7 @@ func TestTheOldestFlightRecordingsMakeRoom(t *testing.T) {
 	save(4) // a file that is replaced counts once
 	mustHold(third, fourth, renamed)
 
-	err = store.Save(store.Path("arm", time.Unix(5, 0)), rampHeader(), ramp(0, 3000))
+	err = store.Save(store.Path("arm", time.Unix(5, 0)), rampHeader(), ramp(0, 3000), quota)
 	if err == nil || !strings.Contains(err.Error(), "quota") {
 		t.Errorf("a recording beyond the quota: %v", err)
 	}

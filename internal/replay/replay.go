@@ -65,7 +65,11 @@ func load(header *recording.Header, configPath string) (b *blueprint.Blueprint, 
 		}
 		return b, nil
 	}
-	cfg, err := config.Parse(header.ConfigPath, header.Config)
+	text := header.Config
+	if header.InitialConfig != nil {
+		text = header.InitialConfig
+	}
+	cfg, err := config.Parse(header.ConfigPath, text)
 	if err == nil {
 		b, err = blueprint.New(cfg)
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/recording"
 	"github.com/sinew-rt/sinew/safety"
 )
@@ -25,6 +26,7 @@ const (
 // collector turns what the core shows into the entries of a recording. It is for one goroutine at a time.
 type collector struct {
 	*Server
+	config  *config.Config // in force when last collected
 	header  *recording.Header
 	domains map[string]int
 	tap     *domains.Tap
@@ -82,12 +84,15 @@ func (s *Server) newCollector(ctx context.Context, patterns []string, divisor in
 	if err != nil {
 		return nil, err
 	}
-	c := &collector{Server: s, domains: map[string]int{}}
+	c := &collector{Server: s, config: s.configInForce(), domains: map[string]int{}}
 	if err := c.describe(names, signals); err != nil {
 		return nil, err
 	}
 	c.header.Divisor, c.header.Replay = uint32(divisor), replay
 	if replay {
+		if c.config != s.blueprint.Config {
+			c.header.InitialConfig = s.blueprint.Config.Text
+		}
 		if c.trace, err = s.net.Trace(); err != nil {
 			return nil, refused("%w", err)
 		}
@@ -116,7 +121,7 @@ func (c *collector) describe(names []string, signals []domains.SignalInfo) error
 	if err != nil {
 		return invalid("%w", err)
 	}
-	cfg := c.blueprint.Config
+	cfg := c.config
 	path, _ := filepath.Abs(cfg.File) // without a working directory, a replay needs --config
 	c.header = &recording.Header{
 		ConfigPath: strings.ToValidUTF8(path, "?"), Config: cfg.Text, OriginNs: time.Now().Add(-c.now()).UnixNano(), Simulated: c.options.Paced,
@@ -186,6 +191,9 @@ func (c *collector) collect() (*sinewv1.RecordResponse, error) {
 			entries = append(entries, &recording.Entry{TimeNs: int64(r.Time), Content: &sinewv1.RecordingEntry_Trace{Trace: &sinewv1.RecordedTrace{Data: r.Data}}})
 		}
 		lost(c.trace.Dropped(), &c.droppedTicks, "frames of the trace for replay")
+	}
+	if cfg := c.configInForce(); cfg != c.config {
+		c.config, entries = cfg, append(entries, recording.NewEvent(int64(now), &recording.Event{Kind: "note", Text: "the config was reloaded"}))
 	}
 	entries = append(append(entries, c.unitEvents(now)...), c.timings(now)...)
 	slices.SortStableFunc(entries, func(a, b *recording.Entry) int { return cmp.Compare(a.TimeNs, b.TimeNs) })

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/recording"
 	"github.com/sinew-rt/sinew/safety"
@@ -66,7 +67,6 @@ func isClosed(c chan struct{}) bool {
 func (s *Server) openFlightRecorder(*cyclic.Memory) error {
 	f := &flightRecorder{closing: make(chan struct{}), turn: make(chan struct{}, 1)}
 	f.close = sync.OnceFunc(func() { close(f.closing) })
-	f.store.Quota = int64(s.blueprint.Config.FlightRecorder.QuotaMB) * 1e6
 	if s.flight = f; s.options.StateDir == "" {
 		return nil
 	}
@@ -141,7 +141,7 @@ func (s *Server) startFlightRecorder(ctx context.Context) *collector {
 
 // collectFlight needs the lock.
 func (s *Server) collectFlight() {
-	f, cfg := s.flight, &s.blueprint.Config.FlightRecorder
+	f, cfg := s.flight, &s.configInForce().FlightRecorder
 	if f.collector == nil {
 		return
 	}
@@ -150,7 +150,7 @@ func (s *Server) collectFlight() {
 		f.backlog.Add(e)
 	}
 	const slack = time.Second // for a save that is late
-	f.backlog.Trim(news.NowNs-int64(cfg.Before+cfg.After+slack), min(maxFlightBytes, f.store.Quota/2))
+	f.backlog.Trim(news.NowNs-int64(cfg.Before+cfg.After+slack), min(maxFlightBytes, cfg.Quota()/2))
 }
 
 // saveFlight starts to save a failure, unless that has been done.
@@ -168,14 +168,15 @@ func (s *Server) saveFlight(unit string, at time.Duration, cause string) *flight
 		name = host + "_" + unit
 	}
 	path := f.store.Path(name, time.Now().Add(at-s.now()))
+	inForce := s.configInForce()
 	go func() {
 		defer close(save.done)
-		if s.writeFlight(path, at, cause) {
+		if s.writeFlight(inForce, path, at, cause) {
 			save.path = path
 			s.logOf(logging.Recorder).Info("the flight recorder saved "+path, logging.FlightRecording, "unit_name", unit, "recording", path)
 		}
 		close(save.named)
-		after := s.blueprint.Config.FlightRecorder.After
+		after := inForce.FlightRecorder.After
 		if save.path == "" || after == 0 || unit == deadCore {
 			return
 		}
@@ -188,13 +189,13 @@ func (s *Server) saveFlight(unit string, at time.Duration, cause string) *flight
 				cause = last.String()
 			}
 		}
-		s.writeFlight(path, at, cause)
+		s.writeFlight(inForce, path, at, cause)
 	}()
 	return save
 }
 
-func (s *Server) writeFlight(path string, at time.Duration, cause string) bool {
-	f, cfg := s.flight, &s.blueprint.Config.FlightRecorder
+func (s *Server) writeFlight(inForce *config.Config, path string, at time.Duration, cause string) bool {
+	f, cfg := s.flight, &inForce.FlightRecorder
 	unlock := f.lock()
 	s.collectFlight()
 	c, entries := f.collector, slices.Clone(f.backlog.Entries)
@@ -206,9 +207,10 @@ func (s *Server) writeFlight(path string, at time.Duration, cause string) bool {
 		return e.TimeNs < int64(at-cfg.Before) || e.TimeNs > int64(at+cfg.After) && e.GetEvent().GetKind() != recording.Dropped
 	})
 	header := proto.CloneOf(c.header)
+	header.Config = inForce.Text
 	// The wall clock may have been set since the start.
 	header.Cause, header.OriginNs = strings.ToValidUTF8(cause, "?"), time.Now().Add(-s.now()).UnixNano()
-	err := f.store.Save(path, header, entries)
+	err := f.store.Save(path, header, entries, cfg.Quota())
 	if err != nil {
 		s.flightWarning("could not save "+path, err)
 	}

@@ -20,6 +20,7 @@ func (s *Server) HTTP() *http.Server {
 	mux.Handle(sinewv1connect.NewSimulationServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewAccessServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewSafetyServiceHandler(s, strict))
+	mux.Handle(sinewv1connect.NewConfigServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewNetServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewModelServiceHandler(s, strict))
 	mux.Handle(sinewv1connect.NewRecordingServiceHandler(s, strict))

@@ -12,7 +12,7 @@ import (
 
 // GetConfig implements the API.
 func (s *Server) GetConfig(context.Context, *sinewv1.GetConfigRequest) (*sinewv1.GetConfigResponse, error) {
-	c := s.blueprint.Config
+	c := s.configInForce()
 	return &sinewv1.GetConfigResponse{Path: strings.ToValidUTF8(c.File, "\uFFFD"), Text: strings.ToValidUTF8(string(c.Text), "\uFFFD")}, nil
 }
 

@@ -66,6 +66,7 @@ type Server struct {
 	statisticsEpoch atomic.Int64
 	statistics      statisticsOrigin
 
+	reloader  reloader
 	changing  chan struct{} // holds a token during a change to the net
 	setupTurn chan struct{} // held while a tool or a calibration changes
 
@@ -81,7 +82,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Serve
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openParts, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog, s.openFlightRecorder} {
+	for _, step := range []func(*cyclic.Memory) error{s.openReloader, s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openParts, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog, s.openFlightRecorder} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}
