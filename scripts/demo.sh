@@ -28,12 +28,7 @@ joints_in() {
 }
 
 echo '$ sinewd --config etc/arm7.toml --sim &'
-tries=300
-until bin/sinewctl status 2>/dev/null | grep -q '^bus: *OP'; do
-	kill -0 "$daemon"
-	[ $((tries -= 1)) -gt 0 ]
-	sleep 0.1
-done
+bin/sinewctl status --wait 30s >/dev/null
 
 show enable arm
 show move joint arm --to=30deg,45deg,-20deg,-90deg,15deg,60deg,45deg

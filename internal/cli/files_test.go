@@ -50,7 +50,7 @@ func TestSIIShowDescribesAnImage(t *testing.T) {
 		t.Fatal(err)
 	}
 	runOnFile(t, image, "sii show FILE --json", `stdout: {"vendor_id":2,"product_code":16,"revision":0,"name":"Valve\u001b[2J"`, `"tx_pdos":[]`, "stderr: ok")
-	runOnFile(t, image, "sii show FILE", `Valve\x1b[2J`, "RxPDO 0x1600 (SM 0)", "0x7000:01   1 bit  BOOL  Open", "stderr: ok")
+	runOnFile(t, image, "sii show FILE", `Valve\x1b[2J`, "RxPDO 0x1600 (SM 0)", "0x7000:01   1 bit  bool  Open", "stderr: ok")
 }
 
 func TestSIIShowCallsABlankImageBlankAndRefusesText(t *testing.T) {

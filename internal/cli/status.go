@@ -14,7 +14,8 @@ import (
 
 func init() {
 	register(func(a *app) *cobra.Command {
-		return &cobra.Command{
+		var wait time.Duration
+		cmd := &cobra.Command{
 			Use: "status", Short: "Show the bus, domains, units and joints", Args: exactly(),
 			RunE: a.query(func(c call) error {
 				status, err := c.System.GetStatus(c.ctx, &sinewv1.GetStatusRequest{})
@@ -26,7 +27,15 @@ func init() {
 				}
 				return printStatus(c.out, status)
 			}),
+			PreRunE: a.withDaemon(func(c call) error {
+				if wait <= 0 {
+					return nil
+				}
+				return awaitReady(c, wait)
+			}),
 		}
+		cmd.Flags().DurationVar(&wait, "wait", 0, "first wait up to this long for the daemon, and for its bus to reach OP")
+		return cmd
 	})
 }
 
