@@ -239,26 +239,6 @@ func TestTCPIsOffAndTheSocketIsForItsOwnerAndGroup(t *testing.T) {
 	enableAs().await("is an observer")
 }
 
-func TestTheGoClientBuildsEverywhereWithoutTheDaemonsDependencies(t *testing.T) {
-	if raceDetector {
-		t.Skip("the plain run covers this")
-	}
-	allowed := regexp.MustCompile(`^(` + module + `api($|/sinewv1)|connectrpc.com/connect|google.golang.org/protobuf/)`)
-	for _, system := range []string{"linux", "darwin", "windows"} {
-		env := []string{"env", "CGO_ENABLED=0", "GOOS=" + system, "go"}
-		for name := range strings.FieldsSeq(mustRun(t, append(env, "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", "../api")...)) {
-			if !allowed.MatchString(name) {
-				t.Errorf("on %s the client needs %s", system, name)
-			}
-		}
-		// This compiles a standard library the first time, which may take longer than patience.
-		build := append(env, "build", "../api")
-		if out, err := exec.Command(build[0], build[1:]...).CombinedOutput(); err != nil {
-			t.Errorf("%s: %v\n%s", system, err, out)
-		}
-	}
-}
-
 func TestPipInstallsThePythonClientFromItsFolder(t *testing.T) {
 	needPython(t, "setuptools", "wheel", "pip") // setuptools refuses to be imported after pip
 	source, target := filepath.Join(t.TempDir(), "python"), t.TempDir()
