@@ -62,7 +62,10 @@ func (b *Blueprint) place(problems *tomlfile.Problems) {
 	}
 	p := &Placement{Layout: bridge.Layout{Hosts: b.Config.HostNames()}, domains: map[string]int{}, blocks: map[string]int{}}
 	var err error
-	if p.whole, err = domains.NewServer(b.Net, cyclic.NewHeapMemory(), domains.ServerOptions{}); err != nil {
+	if p.Layout.Agreement, err = b.agreement(); err == nil {
+		p.whole, err = domains.NewServer(b.Net, cyclic.NewHeapMemory(), domains.ServerOptions{})
+	}
+	if err != nil {
 		problems.Add(b.Config.Place, "%v", err)
 		return
 	}

@@ -19,6 +19,8 @@ import (
 type Layout struct {
 	Hosts    []string
 	Channels []Channel
+	// Agreement sums up what else the hosts must have alike.
+	Agreement [sha256.Size]byte
 }
 
 // Channel is a stream of datagrams from one host. It carries samples of Lanes, or the state of Unit.
