@@ -220,6 +220,26 @@ func TestAnESIFileBuildsADriveAndStandsInForItsBlankEEPROM(t *testing.T) {
 	})
 }
 
+func TestADriveGetsTheModuleThatItsJointNeeds(t *testing.T) {
+	const module = `<Module><Type ModuleIdent="%d">M</Type><RxPdo Fixed="1" Sm="2"><Index>#x160%[1]d</Index>
+<Entry><Index>#x6040</Index><BitLen>16</BitLen></Entry><Entry><Index>#x%X</Index><BitLen>32</BitLen></Entry></RxPdo>
+<TxPdo Fixed="1" Sm="3"><Index>#x1A00</Index>
+<Entry><Index>#x6041</Index><BitLen>16</BitLen></Entry><Entry><Index>#x6064</Index><BitLen>32</BitLen></Entry></TxPdo></Module>`
+	for name, attribute := range map[string]string{"velocity by default": `Default="1"`, "no default": ""} {
+		t.Run(name, func(t *testing.T) {
+			file := writeFile(t, "drive.xml", `<EtherCATInfo><Vendor><Id>#x99</Id></Vendor><Descriptions><Devices><Device>
+<Type ProductCode="#x77" RevisionNo="1">D1</Type>
+<Sm StartAddress="#x1000" DefaultSize="128" ControlByte="#x26" Enable="1">MBoxOut</Sm>
+<Sm StartAddress="#x1080" DefaultSize="128" ControlByte="#x22" Enable="1">MBoxIn</Sm>
+<Sm StartAddress="#x1100" ControlByte="#x64" Enable="1">Outputs</Sm><Sm StartAddress="#x1400" ControlByte="#x20" Enable="1">Inputs</Sm>
+<Mailbox><CoE/></Mailbox><Slots><Slot MinInstances="1"><ModuleIdent `+attribute+`>1</ModuleIdent><ModuleIdent>2</ModuleIdent></Slot></Slots>
+</Device></Devices><Modules>`+fmt.Sprintf(module, 1, 0x60FF)+fmt.Sprintf(module, 2, 0x607A)+`</Modules></Descriptions></EtherCATInfo>`)
+			text := withJoints("[[slave]]\nname = \"a\"\nesi = \"drive.xml\"\n", `"a"`)
+			rig.Run(t, rig.Options{Path: filepath.Join(filepath.Dir(file), "robot.toml"), Text: text}, func(r *rig.Rig) { mustMove(r) })
+		})
+	}
+}
+
 func TestTheKeysForAwkwardSlavesReachTheMaster(t *testing.T) {
 	for keys, quirks := range map[string]sim.Quirks{
 		"no_lrw = true":                            {IgnoreLRW: true},

@@ -100,6 +100,13 @@ func (s setup) checkModes() error {
 func (s setup) setMode() error {
 	mode := s.config.Modes[0]
 	err := s.set(objMode, 0, 1, uint32(mode))
+	if coe.IsAbort(err) { // some drives keep the mode in a wider entry than the profile's
+		if had, _ := s.Upload(s.index(objMode), 0); len(had) == 2 || len(had) == 4 {
+			if s.set(objMode, 0, len(had), uint32(mode)) == nil {
+				return nil
+			}
+		}
+	}
 	if coe.IsMissing(err) || errors.Is(err, coe.AbortReadOnly) {
 		// A drive with one mode need not offer the choice, but it must not name another.
 		agrees := func(index uint16) bool {
@@ -241,13 +248,23 @@ var profileOutputs = []struct {
 	{objDigitalOutputs, 1, false},
 	{objDigitalOutputs, 2, true},
 	{0x6065, 0, true}, // following error window
+	{0x6066, 0, true}, // following error time out
+	{0x6067, 0, true}, // position window
+	{0x6068, 0, true}, // position window time
 	{0x607C, 0, true}, // home offset
+	{0x607D, 1, true}, // software position limits
+	{0x607D, 2, true},
 	{0x607E, 0, true}, // polarity
 	{0x6081, 0, true}, // profile velocity
 	{0x6083, 0, true}, // profile acceleration
 	{0x6084, 0, true}, // profile deceleration
 	{0x6085, 0, true}, // quick-stop deceleration
+	{0x6086, 0, true}, // motion profile type
 	{0x6087, 0, true}, // torque slope
+	{0x60C5, 0, true}, // maximum acceleration
+	{0x60C6, 0, true}, // maximum deceleration
+	{objInterpolation, 1, true},
+	{objInterpolation, 2, true},
 	{objHomingMethod, 0, true},
 	{objHomingSpeeds, 1, true},
 	{objHomingSpeeds, 2, true},

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/sinew-rt/sinew/ethercat/esi"
+	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
 func TestDefaultModulesMoveWithTheirSlots(t *testing.T) {
@@ -118,4 +119,19 @@ func TestReferencesReachOnlyOrdinaryFilesBelowTheFolder(t *testing.T) {
 			t.Errorf("%s gives %d modules and the error %v", reference, len(found), err)
 		}
 	}
+}
+
+func TestSubindexOfADrivesPlainVariableIsDropped(t *testing.T) {
+	const right, wrong = `#x607A</Index><SubIndex>0`, `#x607A</Index><SubIndex>4`
+	s := resolve(t, must(parse(fixture(t, right, wrong)))(t), twoAxes, 1, 0x10, 0x10)
+	wantEqual(t, layout(s.RxPDOs), "1600@0: 607A:00/32; 1610@0: 687A:00/32")
+	wantEqual(t, len(s.Warnings), 2)
+	// In other profiles the same index is a record.
+	s = resolve(t, must(parse(fixture(t, right, wrong, ">402<", ">5001<")))(t), twoAxes, 1, 0x10, 0)
+	wantEqual(t, layout(s.RxPDOs), "1600@0: 607A:04/32")
+}
+
+func TestSyncManagerNamedInTheVendorsOwnWordsGoesByItsControlByte(t *testing.T) {
+	s := resolve(t, must(parse(fixture(t, `DefaultSize="99">Outputs`, `Enable="1">JointIn`)))(t), twoAxes, 1)
+	wantEqual(t, s.SyncManagers[0].Type, sii.SMOutputs)
 }

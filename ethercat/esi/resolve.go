@@ -45,6 +45,7 @@ func (d *Device) Resolve(modules ...uint32) (*Slave, error) {
 		return nil, fmt.Errorf("device %.80q: %w", d.OrderCode, r.err)
 	}
 	r.fitSyncManagers()
+	r.mendDriveEntries()
 	r.slave.Objects, r.slave.Warnings = r.sortedObjects(), r.warnings
 	return r.slave, nil
 }
@@ -119,7 +120,7 @@ var smTypes = map[string]sii.SMType{
 	"mboxout": sii.SMMailboxOut, "mboxin": sii.SMMailboxIn, "outputs": sii.SMOutputs, "inputs": sii.SMInputs,
 }
 
-// typeOfControl goes by the mode and direction bits, for files that do not name the use.
+// typeOfControl goes by the mode and direction bits, for files that do not name the use, or in words of their own.
 var typeOfControl = [16]sii.SMType{0x0: sii.SMInputs, 0x2: sii.SMMailboxIn, 0x4: sii.SMOutputs, 0x6: sii.SMMailboxOut}
 
 func (r *resolver) syncManagers(device *node) {
@@ -130,7 +131,7 @@ func (r *resolver) syncManagers(device *node) {
 			Type: smTypes[strings.ToLower(n.text)], Enable: r.flag(n.attr("Enable")),
 			Virtual: r.flag(n.attr("Virtual")), OpOnly: r.flag(n.attr("OpOnly")),
 		}
-		if n.text == "" && sm.Start != 0 {
+		if sm.Type == sii.SMUnused && sm.Start != 0 && (n.text == "" || sm.Enable) {
 			sm.Type = typeOfControl[sm.Control&0x0F]
 		}
 		if sm.Length == 0 && (sm.Type == sii.SMMailboxOut || sm.Type == sii.SMMailboxIn) {

@@ -156,6 +156,9 @@ func (s *Slave) mailboxOptions() mailbox.Options {
 func (s *Slave) start() {
 	s.powered = true
 	s.firmware = firmware{state: Init, awakeAt: s.bus.now + s.quirks.BootDelay}
+	for _, m := range s.images {
+		m.sm.Cyclic = true
+	}
 	s.layOut()
 	for _, a := range s.axes {
 		a.powerOn()

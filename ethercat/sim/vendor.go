@@ -1,12 +1,14 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/esi"
 	"github.com/sinew-rt/sinew/ethercat/sii"
+	"github.com/sinew-rt/sinew/ethercat/sim/internal/esc"
 )
 
 // The lists of a modular device.
@@ -14,6 +16,8 @@ const (
 	objConfiguredModules = 0xF030
 	objDetectedModules   = 0xF050
 )
+
+const mappable = (Input | Output) &^ ReadWrite
 
 // FromEEPROM returns the slave that an EEPROM image describes. If its PDOs map
 // CiA 402 objects it is a drive, with the standard objects besides.
@@ -23,6 +27,7 @@ func FromEEPROM(image []byte) (Device, error) {
 		return Device{}, fmt.Errorf("sim: %w", err)
 	}
 	d := Device{Device: *described, EEPROM: slices.Clone(image)}
+	d.trustControlBytes()
 	d.findAxes()
 	return d, nil
 }
@@ -37,6 +42,7 @@ func FromEEPROM(image []byte) (Device, error) {
 func FromESI(described *esi.Slave, alternatives ...*esi.Slave) Device {
 	d := Device{Device: described.Device}
 	d.RxPDOs, d.TxPDOs = slices.Clone(d.RxPDOs), slices.Clone(d.TxPDOs)
+	d.trustControlBytes()
 	d.Quirks.NeedsEEPROM = described.EEPROMToPDI
 	d.addModules(described.Modules)
 	d.addObjects(described.Objects)
@@ -50,6 +56,18 @@ func FromESI(described *esi.Slave, alternatives ...*esi.Slave) Device {
 		d.accept(command)
 	}
 	return d
+}
+
+// trustControlBytes gives each sync manager of process data the direction that the hardware goes by.
+func (d *Device) trustControlBytes() {
+	d.SyncManagers = slices.Clone(d.SyncManagers)
+	for i := range d.SyncManagers {
+		if sm := &d.SyncManagers[i]; carriesProcessData(*sm) && !sm.Virtual {
+			if sm.Type = sii.SMInputs; sm.Control&esc.ControlMasterWrites != 0 {
+				sm.Type = sii.SMOutputs
+			}
+		}
+	}
 }
 
 func (d *Device) addSpares(list *[]sii.PDO, others []sii.PDO) {
@@ -99,12 +117,19 @@ func (d *Device) addModules(modules []esi.PlacedModule) {
 	}
 }
 
-// width returns the size of an entry in the dictionary or in a PDO, or zero.
-func (d *Device) width(index uint16, sub uint8) int {
+func (d *Device) entry(index uint16, sub uint8) *Entry {
 	for i := range d.Objects {
 		if e := &d.Objects[i]; e.Index == index && e.Subindex == sub {
-			return e.bits()
+			return e
 		}
+	}
+	return nil
+}
+
+// width returns the size of an entry in the dictionary or in a PDO, or zero.
+func (d *Device) width(index uint16, sub uint8) int {
+	if e := d.entry(index, sub); e != nil {
+		return e.bits()
 	}
 	for _, p := range slices.Concat(d.RxPDOs, d.TxPDOs) {
 		for _, e := range p.Entries {
@@ -120,6 +145,8 @@ func (d *Device) width(index uint16, sub uint8) int {
 // comes without a dictionary gets the standard objects, as it surely has them.
 func (d *Device) findAxes() {
 	undescribed := !slices.ContainsFunc(d.Objects, func(e Entry) bool { return e.Index == 0x6040 })
+	// Files that mark nothing as mappable leave it to the profile.
+	unmarked := !slices.ContainsFunc(d.Objects, func(e Entry) bool { return e.Access&mappable != 0 })
 	for offset := uint16(0); len(d.Axes) < maxAxes && d.width(0x6040+offset, 0) == 16 && d.width(0x6041+offset, 0) == 16; offset += axisStride {
 		d.Axes = append(d.Axes, AxisConfig{})
 		for _, e := range axisObjects {
@@ -128,13 +155,15 @@ func (d *Device) findAxes() {
 					e.Bits = bits
 				}
 				d.Objects = append(d.Objects, e)
+			} else if described := d.entry(e.Index, e.Subindex); described != nil && unmarked {
+				described.Access = cmp.Or(described.Access, ReadOnly) | e.Access&mappable
 			}
 		}
 	}
 }
 
 // accept makes room for a start-up command: the real device takes it, even where
-// the rest of the file leaves its object out or calls it fixed.
+// the rest of the file leaves its object out or calls it fixed or read-only.
 func (d *Device) accept(c esi.InitCommand) {
 	switch p := d.pdo(c.Index); {
 	case p != nil:
@@ -145,7 +174,11 @@ func (d *Device) accept(c esi.InitCommand) {
 	case len(c.Data) == 0:
 	case !c.CompleteAccess && d.width(c.Index, c.Subindex) == 0:
 		d.Objects = append(d.Objects, Entry{Index: c.Index, Subindex: c.Subindex, Name: c.Comment, Bits: 8 * len(c.Data), Access: ReadWrite})
-	case c.CompleteAccess && d.width(c.Index, 1) == 0 && len(c.Data) > 2:
+	case !c.CompleteAccess:
+		if e := d.entry(c.Index, c.Subindex); e != nil {
+			e.Access |= ReadWrite
+		}
+	case d.width(c.Index, 1) == 0 && len(c.Data) > 2:
 		size := len(c.Data)
 		if c.Subindex == 0 {
 			size -= 2

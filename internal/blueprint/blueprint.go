@@ -79,6 +79,7 @@ func build(cfg *config.Config) (*Blueprint, error) {
 	for i := range cfg.Robots {
 		b.addRobot(&cfg.Robots[i], &problems)
 	}
+	b.chooseModules()
 	b.addSafety(&problems)
 	b.addExternals(&problems)
 	b.checkUnits(&problems)

@@ -111,15 +111,19 @@ func (b *Blueprint) adoptDrives(problems *tomlfile.Problems) {
 
 // describe picks the slave's device from its ESI file.
 func (b *Blueprint) describe(slave *config.Slave, id ethercat.Identity) (*esi.Slave, error) {
-	file, err := b.inputs.loadESI(b.Config.Path(slave.ESI))
-	if err != nil {
-		return nil, err
-	}
-	device, err := pickDevice(file, id)
+	device, err := b.findDevice(slave, id)
 	if err != nil {
 		return nil, err
 	}
 	return device.Resolve(slave.Modules...)
+}
+
+func (b *Blueprint) findDevice(slave *config.Slave, id ethercat.Identity) (*esi.Device, error) {
+	file, err := b.inputs.loadESI(b.Config.Path(slave.ESI))
+	if err != nil {
+		return nil, err
+	}
+	return pickDevice(file, id)
 }
 
 func (b *Blueprint) checkBus(problems *tomlfile.Problems) {

@@ -28,6 +28,8 @@ type SyncManager struct {
 	Start, Length int
 	Control       byte
 	Enabled       bool
+	// Cyclic marks process data. Its firmware is taken to keep up, so that one buffer serves like three.
+	Cyclic bool
 	// Writes counts the buffers that the master completed. The firmware may reset it.
 	Writes int
 
@@ -64,7 +66,7 @@ func (s *SyncManager) load() {
 func (s *SyncManager) restart() {
 	s.open, s.filled, s.Writes = false, false, 0
 	s.reg[smStatus] = 0
-	if s.Control&ControlMailbox == 0 && s.Enabled {
+	if !s.mailbox() && s.Enabled {
 		s.reg[smStatus] = statusNoData
 		if s.working() {
 			s.latest = append(s.latest[:0], s.area()...)
@@ -76,8 +78,9 @@ func (s *SyncManager) working() bool {
 	return s.Enabled && s.Length > 0 && s.Start+s.Length <= len(s.c.mem)
 }
 
-func (s *SyncManager) area() []byte { return s.c.mem[s.Start : s.Start+s.Length] }
-func (s *SyncManager) locked() bool { return s.reg[smPDI]&bitEnable != 0 }
+func (s *SyncManager) mailbox() bool { return s.Control&ControlMailbox != 0 && !s.Cyclic }
+func (s *SyncManager) area() []byte  { return s.c.mem[s.Start : s.Start+s.Length] }
+func (s *SyncManager) locked() bool  { return s.reg[smPDI]&bitEnable != 0 }
 
 // Full reports whether a mailbox holds a message.
 func (s *SyncManager) Full() bool { return s.reg[smStatus]&statusFull != 0 }
@@ -93,7 +96,7 @@ func (s *SyncManager) Lock(lock bool) {
 
 // access is the master's read or write of part of the area.
 func (s *SyncManager) access(addr int, data []byte, write bool) bool {
-	mailbox := s.Control&ControlMailbox != 0
+	mailbox := s.mailbox()
 	switch {
 	case s.locked(), write != (s.Control&ControlMasterWrites != 0):
 		return false
@@ -176,7 +179,7 @@ func (s *SyncManager) Outputs() []byte {
 
 // Inputs returns the buffer that the master reads next, for the firmware to fill, or nil.
 func (s *SyncManager) Inputs() []byte {
-	if !s.working() || s.Control&(ControlMailbox|ControlMasterWrites) != 0 {
+	if !s.working() || s.mailbox() || s.Control&ControlMasterWrites != 0 {
 		return nil
 	}
 	s.reg[smStatus], s.filled = statusWritten, true
