@@ -177,8 +177,17 @@ func (m *Master) settleClock(t *task, d *device) error {
 		d.clock.deviation, timeout, tolerance)
 }
 
-// chooseDCMode returns the named mode, or the first that uses SYNC0, or none.
-func chooseDCMode(modes []sii.DCMode, name string) (sii.DCMode, error) {
+// pulsesOncePerFrame reports whether a mode's SYNC0, or the SYNC1 that groups its pulses, follows the period.
+func pulsesOncePerFrame(mode sii.DCMode, period time.Duration) bool {
+	return mode.AssignActivate&activateSync1 == activateSync1 ||
+		mode.AssignActivate != 0 && (mode.Sync0Cycle == period || mode.Sync0Cycle == 0 && mode.Sync0Factor >= -1 && mode.Sync0Factor <= 1)
+}
+
+// chooseDCMode returns the named mode, or the first that suits the period, or the first that uses SYNC0, or none.
+func chooseDCMode(modes []sii.DCMode, name string, period time.Duration) (sii.DCMode, error) {
+	if i := slices.IndexFunc(modes, func(mode sii.DCMode) bool { return pulsesOncePerFrame(mode, period) }); name == "" && i >= 0 {
+		return modes[i], nil
+	}
 	var names []string
 	for _, mode := range modes {
 		if name == "" && mode.AssignActivate != 0 || name != "" && (strings.EqualFold(mode.Name, name) || strings.EqualFold(mode.Description, name)) {
@@ -211,7 +220,7 @@ func (m *Master) syncSettings(t *task, s *slave) (syncSettings, error) {
 			return syncSettings{}, err
 		}
 	}
-	mode, err := chooseDCMode(description.DCModes, config.Mode)
+	mode, err := chooseDCMode(description.DCModes, config.Mode, period)
 	if err != nil || config.Mode != "" && mode.AssignActivate == 0 {
 		return syncSettings{}, err
 	}
@@ -238,6 +247,9 @@ func (m *Master) syncSettings(t *task, s *slave) (syncSettings, error) {
 		set.activate |= activateSync1
 	}
 	set.activate = cmp.Or(config.AssignActivate, set.activate)
+	if set.cycle != period && set.activate&activateSync1 != activateSync1 {
+		s.device.warn("DC mode %q has a SYNC0 cycle of %v, and the period is %v: it does not get one frame for each pulse", mode.Name, set.cycle, period)
+	}
 	return set, nil
 }
 

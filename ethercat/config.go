@@ -116,7 +116,7 @@ type SlaveConfig struct {
 // SyncConfig sets up a slave's SYNC signals. SYNC0 fires once a period.
 type SyncConfig struct {
 	Enabled bool
-	// Mode names one of the ESI's DC modes. Empty means its first that uses SYNC0.
+	// Mode names one of the ESI's DC modes. Empty means its first whose SYNC0 suits the period.
 	Mode string
 	// AssignActivate is the value for register 0x0980. Zero means the ESI's, or else 0x0300 (0x0700 with Sync1).
 	AssignActivate uint16

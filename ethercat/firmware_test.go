@@ -8,6 +8,7 @@ import (
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/ethercat/coe"
 	"github.com/sinew-rt/sinew/ethercat/esi"
+	"github.com/sinew-rt/sinew/ethercat/sii"
 	"github.com/sinew-rt/sinew/ethercat/sim"
 )
 
@@ -104,5 +105,23 @@ func TestOptionalInputOfAnotherSizeIsLeftUnused(t *testing.T) {
 		if r.wantDriveData(0, 0); r.handle(0, 0x606C, 0).Valid() {
 			t.Error("half of the entry is taken for its value")
 		}
+	})
+}
+
+func TestDCModeWithAFixedCycleIsChosenByThePeriod(t *testing.T) {
+	d := drive()
+	d.DCModes = []sii.DCMode{
+		{Name: "1 ms", AssignActivate: 0x300, Sync0Cycle: time.Millisecond},
+		{Name: "2 ms", AssignActivate: 0x300, Sync0Cycle: 2 * time.Millisecond},
+	}
+	bubble(t, "one suits", func(t *testing.T) {
+		r := newRig(t, d).withDC()
+		r.config.Period = 2 * time.Millisecond
+		r.upAtOnce().oneFramePerPulse(40*time.Millisecond, 0)
+	})
+	bubble(t, "none suits", func(t *testing.T) {
+		r := newRig(t, d).withDC()
+		r.config.Period = 4 * time.Millisecond
+		r.upAtOnce().wantWarning(0, "SYNC0 cycle of 1ms, and the period is 4ms")
 	})
 }

@@ -40,17 +40,21 @@ func testFrame() []byte {
 }
 
 // awaitCarrier waits until frames get through, which the kernel arranges some time after an interface is up.
+// It returns when the newest frame has arrived, as a busy kernel may hold earlier ones back for any time.
 func awaitCarrier(t *testing.T, from, to *ethercat.Socket) {
-	buf := make([]byte, ethercat.MaxFrameSize)
-	for start := time.Now(); time.Since(start) < 20*time.Second; {
-		sendErr := from.Send(testFrame())
-		if _, err := to.Receive(buf, 100*time.Millisecond); err == nil && sendErr == nil {
-			for err == nil {
-				_, err = to.Receive(buf, 20*time.Millisecond)
+	probe, buf := testFrame(), make([]byte, ethercat.MaxFrameSize)
+	for start := time.Now(); time.Since(start) < 20*time.Second; time.Sleep(10 * time.Millisecond) {
+		probe[len(probe)-1]++
+		sendErr := from.Send(probe)
+		for {
+			n, err := to.Receive(buf, 100*time.Millisecond)
+			if err != nil {
+				break
 			}
-			return
+			if sendErr == nil && bytes.Equal(buf[:n], probe) {
+				return
+			}
 		}
-		time.Sleep(10 * time.Millisecond)
 	}
 	t.Fatal("no frame gets through")
 }

@@ -69,7 +69,7 @@ func (s *SlaveConfig) problems(c *Config) (found []string) {
 		add("the state timeout cannot be negative, and the SYNC1 delay must be between 0 and 4s")
 	}
 	if s.Sync.Enabled && s.ESI != nil {
-		if _, err := chooseDCMode(s.ESI.DCModes, s.Sync.Mode); err != nil {
+		if _, err := chooseDCMode(s.ESI.DCModes, s.Sync.Mode, 0); err != nil {
 			add("%v", err)
 		}
 	}

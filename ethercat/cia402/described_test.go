@@ -36,6 +36,8 @@ func TestDriveWithAnOddDescriptionReachesOpAndMoves(t *testing.T) {
 	for name, changes := range map[string][]string{
 		"a read-only mode":                {mode, readOnlyMode},
 		"a command for a read-only entry": {mode, readOnlyMode, "<CoE>", setMode},
+		"a command for a mode not in use": {"<CoE>", strings.Replace(setMode, "08", "07", 1)},
+		"a command for a vendor's mode":   {"<CoE>", strings.Replace(setMode, "08", "FE", 1)},
 		"a mode of 16 bits":               {mode, `INT</Type><BitSize>16</BitSize><Flags><Access>rw`},
 		"inputs in a single buffer":       {`"#x20"`, `"#x22"`},
 		"inputs that are called outputs":  {">Inputs<", ">Outputs<"},

@@ -87,6 +87,7 @@ func (a *Axis) powerOn() {
 	if o.modes.Value&supportedModes == 0 {
 		o.modes.Value |= supportedModes
 	}
+	o.modes.Value |= a.slave.device.startModes
 	if o.mode.Index == 0 || o.mode.Access&dict.Write == 0 && o.mode.Value == 0 { // there is no choice of mode
 		o.mode.Value = modePosition
 	}

@@ -25,6 +25,8 @@ type Device struct {
 	// Axes are the CiA 402 axes. Axis n has its objects at 0x6000 + 0x800·n.
 	Axes   []AxisConfig
 	Quirks Quirks
+
+	startModes uint64 // the bits of 0x6502 for the modes that the vendor's start-up commands set
 }
 
 // Controller describes the slave controller chip. The zero value is a common one.

@@ -151,7 +151,7 @@ func (s *Slave) checkWrite(e *dict.Entry, value uint64) dict.Abort {
 		valid = s.checkAssignment
 	default:
 		for _, a := range s.axes {
-			if e == a.obj.mode && value != 0 && !a.supports(int8(value)) {
+			if e == a.obj.mode && int8(value) > 0 && !a.supports(int8(value)) { // the negative ones are the vendor's
 				return dict.AbortRange
 			}
 		}

@@ -165,6 +165,9 @@ func (d *Device) findAxes() {
 // accept makes room for a start-up command: the real device takes it, even where
 // the rest of the file leaves its object out or calls it fixed or read-only.
 func (d *Device) accept(c esi.InitCommand) {
+	if c.Index >= 0x6060 && (c.Index-0x6060)%axisStride == 0 && len(c.Data) > 0 && c.Data[0] >= 1 && c.Data[0] <= 16 {
+		d.startModes |= 1 << (c.Data[0] - 1)
+	}
 	switch p := d.pdo(c.Index); {
 	case p != nil:
 		p.Fixed = false
