@@ -43,6 +43,7 @@ func Command() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			outrankOrdinaryWork()
 			return s.serve(cmd.Context(), cmd.OutOrStdout(), primary, secondary, measure)
 		},
 	}
