@@ -12,6 +12,11 @@ var defaultPeriods = map[Name]time.Duration{"servo": time.Millisecond, "trajecto
 
 // complete adds the tables that the file leaves implied, so that later code need not tell them apart.
 func (c *Config) complete() {
+	for i, host := range c.Hosts {
+		if _, isTLS := host.TLSAddress(); !isTLS && host.API != "" {
+			c.Hosts[i].API = c.Path(host.API)
+		}
+	}
 	slaves := c.numberSlaves()
 	for r := range c.Robots {
 		robot := &c.Robots[r]

@@ -5,6 +5,7 @@ package config
 import (
 	"fmt"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/sinew-rt/sinew/internal/tomlfile"
@@ -105,10 +106,16 @@ func Parse(path string, text []byte) (*Config, error) {
 
 // Path resolves a file name in the config, which is relative to the config's own folder.
 func (c *Config) Path(name string) string {
+	name = strings.ReplaceAll(name, `\`, "/")
 	if filepath.IsAbs(name) {
 		return name
 	}
-	return filepath.Join(filepath.Dir(c.File), name)
+	folder := filepath.Dir(c.File)
+	// Join would take .. to undo a link to the folder, which no other program does.
+	if target, err := filepath.EvalSymlinks(folder); err == nil && !filepath.IsLocal(name) {
+		folder = target
+	}
+	return filepath.Join(folder, name)
 }
 
 // HasBus reports whether anything is to be found on a bus.

@@ -77,11 +77,15 @@ func (r *reader) robot(robot *node) (*mechanism.Model, error) {
 	var d mechanism.Description
 	d.Name, _ = r.attribute(robot, "name")
 	links, joints := map[string]*node{}, map[string]*node{}
-	for _, n := range r.children(robot, "link") {
+	linkTags, jointTags := r.children(robot, "link"), r.children(robot, "joint")
+	if max(len(linkTags), len(jointTags)) > maxLinks {
+		return nil, robot.errorf("it has more than the limit of %d links or joints", maxLinks)
+	}
+	for _, n := range linkTags {
 		e := r.link(n)
 		d.Elements, links[e.Name] = append(d.Elements, e), n
 	}
-	for _, n := range r.children(robot, "joint") {
+	for _, n := range jointTags {
 		p := r.joint(n)
 		d.Pairs, joints[p.Name] = append(d.Pairs, p), n
 	}

@@ -19,6 +19,7 @@ import (
 const (
 	maxBytes = 32 << 20
 	maxDepth = 64
+	maxLinks = 100_000
 	maxItems = 1_000_000 // tags and attributes
 	// maxTagBytes bounds the memory that the attributes of one tag can take.
 	maxTagBytes = 1 << 20
