@@ -132,6 +132,9 @@ func (c partCall) jointUnits(suffix string) (list []string, err error) {
 
 // parseValues reads a list such as "5mm,0,0", and holds its units against the wanted ones. Its length is for the daemon to judge.
 func parseValues(what, list string, wanted []string) (values []float64, err error) {
+	if err := units.CheckCommas(list); err != nil {
+		return nil, fmt.Errorf("%s: %w", what, err)
+	}
 	for i, text := range strings.Split(list, ",") {
 		q, err := units.Parse(text)
 		if err == nil && i < len(wanted) {

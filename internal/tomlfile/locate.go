@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/sinew-rt/sinew/internal/units"
 )
 
 // position mirrors a document's tree with line numbers, which the TOML library does not give out.
@@ -212,8 +214,8 @@ func (s *scanner) list(p *position) {
 		}
 		s.value(s.count(item))
 	})
-	if number := decimalCommaIn(s.text[start:s.at]); number != "" {
-		s.refuse(line, "%s in the list may be one number or two; write a decimal point, or a space after the comma", number)
+	if err := units.CheckCommas(strings.TrimSuffix(s.text[start+1:s.at], "]")); err != nil {
+		s.refuse(line, "%v", err)
 	}
 }
 

@@ -65,25 +65,3 @@ func explain(line, message string) string {
 	}
 	return message
 }
-
-// decimalCommaItem leaves out 1,0, which is rather a slip in typing two numbers.
-var decimalCommaItem = regexp.MustCompile(`^[-+]?\d+,\d*[1-9]\d*$`)
-
-// decimalCommaIn finds the 0,5 in "[0,5, 1]", which TOML would read as three numbers. A list that
-// has no space after any comma, or has a decimal point, is taken as it stands.
-func decimalCommaIn(list string) (number string) {
-	inner := strings.TrimSuffix(strings.TrimPrefix(list, "["), "]")
-	if strings.ContainsFunc(inner, func(r rune) bool { return !strings.ContainsRune("0123456789+-, \t\n", r) }) {
-		return ""
-	}
-	words := strings.Fields(inner)
-	for _, word := range words {
-		switch word = strings.TrimSuffix(word, ","); {
-		case len(words) == 1 || strings.Count(word, ",") > 1:
-			return ""
-		case number == "" && decimalCommaItem.MatchString(word):
-			number = word
-		}
-	}
-	return number
-}

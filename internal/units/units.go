@@ -68,7 +68,9 @@ func Parse(text string) (Quantity, error) {
 	unit := scale{factor: 1}
 	if parts[2] != "" {
 		var ok bool
-		if unit, ok = known[parts[2]]; !ok {
+		if unit, ok = known[parts[2]]; !ok && strings.ContainsAny(parts[2][:1], "0123456789+-.;'") {
+			return Quantity{}, fmt.Errorf("%q is not one number; write a decimal point, no thousands separator, and commas between values", text)
+		} else if !ok {
 			return Quantity{}, fmt.Errorf("%q has the unknown unit %q; use SI, or a unit such as deg, mm, ms or rpm", text, parts[2])
 		}
 	}
