@@ -53,7 +53,10 @@ type reply struct {
 }
 
 // IsThisProcess reports whether Launch started this process.
-func IsThisProcess() bool { return len(os.Args) == 2 && os.Args[1] == coreArgument }
+func IsThisProcess() bool { return IsCommandLine(os.Args) }
+
+// IsCommandLine reports whether a process with these arguments is a core.
+func IsCommandLine(args []string) bool { return len(args) == 2 && args[1] == coreArgument }
 
 // Main is the core process. It returns the exit status.
 func Main() int {

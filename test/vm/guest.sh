@@ -22,12 +22,14 @@ refused() {
 	if said=$("$@" 2>&1); then return 1; fi
 	has "$reason" <<<"$said"
 }
+logged() { journalctl -q -o cat "$@" | grep .; }
 unit_is() { sinewctl status | has "^unit arm: $1"; }
 
 # Emulation is slow, so the cycle is too.
 slow_arm() {
 	sed -e 's/^period = "10ms"/period = "200ms"/' -e 's/^period = "1ms"/period = "20ms"/' \
 		-e 's/^interface = .*/interface = "bus0"\ndistributed_clocks = false/' -e 's/^watchdog = "1s"/watchdog = "3s"/' "$1/share/sinew/examples/arm7.toml"
+	printf '\n[[block]]\nname = "knob"\ntype = "constant"\nvalue = 1\n'
 }
 
 simulated_arm_moves() {
@@ -39,7 +41,7 @@ simulated_arm_moves() {
 	eventually grep -q ready /tmp/sim.log
 	"${ctl[@]}" enable arm
 	"${ctl[@]}" move joint arm --relative --to=0.1,0,0,0,0,0,0
-	pkill -u outsider -o sinewd
+	kill "$(pgrep -P $daemon)"
 	wait $daemon
 }
 
@@ -74,6 +76,12 @@ has '^CapEff:[[:space:]]+0*2000$' <"/proc/$(core)/status"
 systemd-analyze security --threshold=25 sinew | tail -n 1
 passed "it runs as sinew with CAP_NET_RAW alone, two threads under SCHED_FIFO and its memory locked"
 
+member sinewctl doctor | tee /tmp/doctor
+has '^ok +kernel' </tmp/doctor
+has '^ok +memory_lock +the running core' </tmp/doctor
+has "^ok +link +bus0" </tmp/doctor
+passed "the doctor finds the kernel, the running core and its interface"
+
 member sinewctl enable arm
 member sinewctl move joint arm --to=0.2,0.5,0,-1.2,0,0.8,0
 member sinewctl status
@@ -82,22 +90,43 @@ unit_is running
 passed "a member of the group moves the arm, and another user is refused"
 
 pid=$(property MainPID)
+sed -i 's/^value = 1/value = 2/' /etc/sinew/sinew.toml
+systemctl reload sinew
+sinewctl param get knob | has 'value +2$'
 cp /etc/sinew/sinew.toml /tmp/good.toml
-dpkg -i /test/sinew.deb
+sed -i -e 's/^value = 2/value = 3/' -e 's/^gear_ratio = .*/gear_ratio = 50/' /etc/sinew/sinew.toml
+refused 'failed' systemctl reload sinew
+eventually logged -u sinew --grep 'gear_ratio changed from 100 to 50'
+sinewctl param get knob | has 'value +2$'
+cp /tmp/good.toml /etc/sinew/sinew.toml
 [[ $(property MainPID) == "$pid" ]]
-cmp /tmp/good.toml /etc/sinew/sinew.toml
 unit_is running
-passed "installing over it keeps the config and the running robot"
+passed "a reload applies a parameter, and refuses a gear ratio with nothing changed"
 
 ip link set dev bus1 down
 eventually unit_is failure
 ip link set dev bus1 up
-eventually bash -c 'journalctl -q UNIT_NAME=arm JOINT=j1 PRIORITY=3 | grep "unit arm failed"'
+eventually logged UNIT_NAME=arm JOINT=j1 PRIORITY=3
 eventually bash -c 'sinewctl status | grep -Eq "^bus: +OP"'
 unit_is failure
 member sinewctl reset arm
 member sinewctl enable arm
 passed "a pulled cable fails the unit, and journalctl finds that by field"
+
+eventually logged UNIT_NAME=arm --grep 'flight recorder saved'
+flight=$(echo /var/lib/sinew/flight/*.mcap)
+member sinewctl record info --config "$flight" | cmp - /tmp/good.toml
+passed "the failure's flight recording has the reloaded config"
+
+member sinewctl move joint arm --relative --to=0.1,0,0,0,0,0,0
+find /etc/sinew /var/lib/sinew -type f -exec sha256sum {} + >/tmp/kept
+dpkg -i /test/upgrade.deb | has 'keeps its old version'
+[[ $(dpkg-query -W -f '${Version}' sinew) == *+upgrade && $(readlink "/proc/$pid/exe") == *'(deleted)' ]]
+[[ $(property MainPID) == "$pid" && $(property NRestarts) == 0 ]]
+sha256sum --quiet -c /tmp/kept
+unit_is running
+member sinewctl move joint arm --relative --to=-0.1,0,0,0,0,0,0
+passed "an upgrade keeps the config, the state and the running robot"
 
 kill -STOP "$(core)"
 eventually bash -c '[[ $(systemctl show sinew -P NRestarts) == 1 && $(systemctl is-active sinew) == active ]]'

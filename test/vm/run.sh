@@ -23,6 +23,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cp -a "$base" "$work/root"
 install -D -m 644 "$deb" "$work/root/test/sinew.deb"
+dpkg-deb --raw-extract "$deb" "$work/upgrade"
+sed -i 's/^Version: .*/&+upgrade/' "$work/upgrade/DEBIAN/control"
+dpkg-deb -Znone --build "$work/upgrade" "$work/root/test/upgrade.deb" >/dev/null
 install -m 755 test/vm/guest.sh "$work/root/test/"
 git clone -q . "$work/clone"
 make -s -C "$work/clone" install DESTDIR="$work/root/test/from-source"
