@@ -22,7 +22,7 @@ DEB_ARCHS ?= amd64 arm64
 .PHONY: build campaign test test-race test-vm demo lint generate install deb clean
 
 build:
-	$(GO) build -ldflags "-X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
+	$(GO) build -ldflags "$(STRIP) -X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
 
 test:
 	$(GO) test ./...
@@ -41,6 +41,9 @@ bench: build
 test-vm:
 	$(MAKE) deb DEB_ARCHS=amd64
 	test/vm/run.sh dist/sinew_$(VERSION)_amd64.deb
+
+# Stack traces do not need the symbols, which are a third of the size.
+install deb: export STRIP = -s -w
 
 install: build
 	GO="$(GO)" PREFIX="$(PREFIX)" DESTDIR="$(DESTDIR)" packaging/install.sh $(BIN)

@@ -194,6 +194,7 @@ func TestEachFaultHasItsVerdictAndRemedy(t *testing.T) {
 		{"coalescing", Unknown, "ethtool -c eth1", situation{driverErr: unix.EPERM}},
 
 		{"other_users", Warn, "ip address flush dev eth1", situation{addresses: []string{"fe80::1/64"}}},
+		{"other_users", Fail, "a port of its own$", situation{addresses: []string{"10.0.0.2/8"}, files: files{"/proc/net/route": "Iface\tDestination\neth1\t00000000\t0100000A"}}},
 		{"other_users", Warn, "br0 sudo ip link set dev eth1 nomaster$", situation{files: files{eth1 + "/master": "-> ../br0", eth1 + "/upper_br0": "-> ../br0"}}},
 		{"other_users", Warn, "delete dev eth1.5", situation{files: files{eth1 + "/upper_eth1.5": "-> ../eth1.5"}}},
 		{"other_users", Warn, "nmcli device set eth1 managed no", situation{files: files{"/run/NetworkManager/devices/3": "[device]\nmanaged=true"}}},

@@ -54,6 +54,12 @@ func (n *nic) link() Finding {
 }
 
 func (n *nic) otherUsers() Finding {
+	// The other remedies would cut whoever is logged in over it off.
+	for route := range strings.Lines(n.text("/proc/net/route")) {
+		if strings.HasPrefix(route, n.name+"\t00000000\t") {
+			return fail("it has the default route, and so is this machine's network connection").fix("give the bus a port of its own")
+		}
+	}
 	var warnings []Finding
 	if master := n.target(n.folder + "/master"); master != "" {
 		warnings = append(warnings, warn("it is a port of %s", path.Base(master)).fix("sudo ip link set dev %s nomaster", n.word))

@@ -55,7 +55,7 @@ func (e *examination) latency(ctx context.Context, duration time.Duration) Findi
 	if err != nil || m.ticks == 0 {
 		return unknown("no tick was measured%s", suffix(err)).fix("try again, with a longer --duration")
 	}
-	figures := fmt.Sprintf("%d ticks woke late by %d µs in the median, %d µs at the 99th percentile and %d µs at worst",
+	figures := fmt.Sprintf("in %d ticks, lateness was %d µs in the median, %d µs at the 99th percentile and %d µs at worst",
 		m.ticks, m.median.Microseconds(), m.p99.Microseconds(), m.worst.Microseconds())
 	const remedy = "mend the warnings above and measure again; if it stays, look for stalls in the firmware with hwlatdetect, or lengthen the period of domain %s"
 	switch _, unprivileged := errors.AsType[*cyclic.PrivilegeError](m.shortfall); {

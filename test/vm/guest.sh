@@ -56,8 +56,26 @@ useradd -m -G sinew operator1
 useradd -m outsider
 passed "the package installs, and starts nothing"
 
+# The remedies are run as they are printed, on a real driver.
+sudo() { "$@"; }
+sed -e 's/^period = .*/&\ncpus = [1]/' -e 's/^interface = .*/interface = "eth0"/' /usr/share/sinew/examples/arm7.toml >/tmp/pinned.toml
+eventually ip link set dev eth0 up
+eventually bash -c 'ip address show dev eth0 | grep -q inet6'
+sinewctl doctor --config /tmp/pinned.toml --duration 0 | tee /tmp/doctor
+mended='(throttling|irq_affinity|irq_priority|coalescing|other_users)'
+[[ $(grep -Ec "^warn +$mended" /tmp/doctor) == 5 ]]
+eval "$(sed -nE 's/^ +remedy: (sudo|echo) /\1 /p' /tmp/doctor)" >/dev/null
+# Under emulation the latency may well fail.
+sinewctl doctor --config /tmp/pinned.toml --duration 1s >/tmp/doctor || true
+cat /tmp/doctor
+[[ $(grep -Ec "^ok +(kernel|link|$mended)" /tmp/doctor) == 7 ]]
+has 'latency +in [0-9]+ ticks' </tmp/doctor
+ip link set dev eth0 down
+passed "the doctor finds five faults, and its remedies mend them"
+
 slow_arm /usr >/etc/sinew/sinew.toml
 ip link add name bus0 type veth peer name bus1
+ip link set dev bus0 addrgenmode none
 ip link set dev bus0 up
 ip link set dev bus1 up
 systemctl start --no-block sinew
@@ -76,11 +94,10 @@ has '^CapEff:[[:space:]]+0*2000$' <"/proc/$(core)/status"
 systemd-analyze security --threshold=25 sinew | tail -n 1
 passed "it runs as sinew with CAP_NET_RAW alone, two threads under SCHED_FIFO and its memory locked"
 
-member sinewctl doctor | tee /tmp/doctor
-has '^ok +kernel' </tmp/doctor
+member sinewctl doctor >/tmp/doctor
 has '^ok +memory_lock +the running core' </tmp/doctor
-has "^ok +link +bus0" </tmp/doctor
-passed "the doctor finds the kernel, the running core and its interface"
+has "^ok +other_users +bus0: only Sinew's core" </tmp/doctor
+passed "the doctor, run by a member, finds the core and that it has the interface to itself"
 
 member sinewctl enable arm
 member sinewctl move joint arm --to=0.2,0.5,0,-1.2,0,0.8,0

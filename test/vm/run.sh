@@ -1,6 +1,6 @@
 #!/bin/bash
 # Boots Debian's PREEMPT_RT kernel and systemd in QEMU, with no network, and runs guest.sh on a package.
-# Emulation proves function, not timing.
+# The Intel interface, for the doctor, is cabled to nothing. Emulation proves function, not timing.
 set -euo pipefail
 deb=$(realpath "$1")
 cd "$(dirname "$0")/../.."
@@ -15,7 +15,7 @@ if [[ ! -e $base ]]; then
 	mkdir -p "$(dirname "$base")"
 	rm -rf "$base.new"
 	mmdebstrap --variant=apt --arch=amd64 \
-		--include=linux-image-rt-amd64,systemd-sysv,dbus,udev,iproute2,procps,passwd bookworm "$base.new"
+		--include=linux-image-rt-amd64,systemd-sysv,dbus,udev,iproute2,procps,passwd,ethtool bookworm "$base.new"
 	mv "$base.new" "$base"
 fi
 
@@ -43,7 +43,7 @@ TTYPath=/dev/ttyS0
 UNIT
 mke2fs -q -t ext4 -d "$work/root" "$work/disk" 3G
 
-timeout 25m qemu-system-x86_64 -m 1536 -smp 2 -nic none -display none -no-reboot -serial stdio \
+timeout 25m qemu-system-x86_64 -m 1536 -smp 2 -nic none -device e1000e,romfile= -display none -no-reboot -serial stdio \
 	-drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" -kernel "$base"/boot/vmlinuz-* -initrd "$base"/boot/initrd.img-* \
-	-append "root=/dev/vda rw console=ttyS0 quiet systemd.show_status=0 systemd.unit=guest-test.service" </dev/null | tee "$work/log"
+	-append "root=/dev/vda rw console=ttyS0 net.ifnames=0 quiet systemd.show_status=0 systemd.unit=guest-test.service" </dev/null | tee "$work/log"
 grep -q '^ALL PASSED' "$work/log"
