@@ -22,7 +22,7 @@ DEB_ARCHS ?= amd64 arm64
 .PHONY: build campaign test test-race test-vm demo lint generate install deb clean
 
 build:
-	$(GO) build -ldflags "$(STRIP) -X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
+	$(GO) build -ldflags "$(NO_SYMBOLS) -X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
 
 test:
 	$(GO) test ./...
@@ -43,7 +43,7 @@ test-vm:
 	test/vm/run.sh dist/sinew_$(VERSION)_amd64.deb
 
 # Stack traces do not need the symbols, which are a third of the size.
-install deb: export STRIP = -s -w
+install deb: export NO_SYMBOLS = -s -w
 
 install: build
 	GO="$(GO)" PREFIX="$(PREFIX)" DESTDIR="$(DESTDIR)" packaging/install.sh $(BIN)
