@@ -14,7 +14,11 @@ base=${SINEW_VM_BASE:-.tools/vm-base}
 if [[ ! -e $base ]]; then
 	mkdir -p "$(dirname "$base")"
 	rm -rf "$base.new"
+	# A small initrd saves much of the boot.
+	# shellcheck disable=SC2016
 	mmdebstrap --variant=apt --arch=amd64 \
+		--essential-hook='mkdir -p "$1/etc/initramfs-tools/conf.d" && echo MODULES=list >"$1/etc/initramfs-tools/conf.d/small"' \
+		--essential-hook='mkdir -p "$1/usr/share/initramfs-tools/modules.d" && printf "%s\n" virtio_pci virtio_blk ext4 crc32c_generic >"$1/usr/share/initramfs-tools/modules.d/disk"' \
 		--include=linux-image-rt-amd64,systemd-sysv,dbus,udev,iproute2,procps,passwd,ethtool bookworm "$base.new"
 	mv "$base.new" "$base"
 fi
@@ -41,9 +45,11 @@ ExecStart=/test/guest.sh
 StandardOutput=tty
 TTYPath=/dev/ttyS0
 UNIT
+# These would spend minutes on caches that nothing here reads.
+systemctl --quiet --root "$work/root" mask ldconfig systemd-hwdb-update systemd-journal-catalog-update
 mke2fs -q -t ext4 -d "$work/root" "$work/disk" 3G
 
 timeout 25m qemu-system-x86_64 -m 1536 -smp 2 -nic none -device e1000e,romfile= -display none -no-reboot -serial stdio \
 	-drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" -kernel "$base"/boot/vmlinuz-* -initrd "$base"/boot/initrd.img-* \
-	-append "root=/dev/vda rw console=ttyS0 net.ifnames=0 quiet systemd.show_status=0 systemd.unit=guest-test.service" </dev/null | tee "$work/log"
+	-append "root=/dev/vda rw console=ttyS0 net.ifnames=0 mitigations=off cryptomgr.notests quiet systemd.show_status=0 systemd.unit=guest-test.service" </dev/null | tee "$work/log"
 grep -q '^ALL PASSED' "$work/log"
