@@ -108,23 +108,24 @@ func (a *Actuator) Cycle(t domains.Tick) error {
 		return nil
 	}
 	a.feedback = a.Drive.Feedback()
-	seen := Observation{Tick: t.Number, Time: t.Time, Idle: a.feedback.Off, Escalated: Action(a.stop.escalation.Code) == TorqueOff}
-	seen.Cause, seen.When = a.checkHealth(t)
-	a.senseSwitches(t)
+	seen, inputs := a.Member.observing(), inputCheck{&a.rule, t.Number, clockOf(&t)}
+	seen.Tick, seen.Time, seen.Idle, seen.Escalated = t.Number, t.Time, a.feedback.Off, Action(a.stop.escalation.Code) == TorqueOff
+	seen.When = a.checkHealth(&t, inputs, &seen.Cause)
+	a.senseSwitches(t.Time)
 	if !a.engaged && !a.stop.active {
 		a.standStill(t)
 	}
 	switch {
 	case a.stop.active:
 		// The command counts for nothing now, so neither do its errors.
-		a.checkStop(&seen)
+		a.checkStop(seen)
 	case seen.Cause.Check == None:
-		seen.Cause, seen.When = a.checkCommand(t, &seen), WhileEnabled
+		seen.When = WhileEnabled
+		a.checkCommand(&t, inputs, seen)
 	}
 	a.impaired = impairs(seen.Cause.Check)
 	seen.Running = a.enabled && a.feedback.Running && (a.engaged || a.agreedFor > a.Settle)
 	seen.StopTime = time.Duration(math.Abs(a.guard.velocity) / a.MaxAcceleration * float64(time.Second))
-	a.Member.Observe(seen)
 	return nil
 }
 
@@ -139,8 +140,8 @@ func (a *Actuator) standStill(t domains.Tick) {
 	}
 }
 
-// command reads the inputs, or stands in for them while the net is being changed.
-func (a *Actuator) command(t domains.Tick) Order {
+// readCommand takes the inputs into wanted, or stands in for them while the net is being changed.
+func (a *Actuator) readCommand(t *domains.Tick) {
 	if t.Changing {
 		held, next := a.order, a.guard
 		held.Action = Follow
@@ -151,9 +152,12 @@ func (a *Actuator) command(t domains.Tick) Order {
 		if held.Velocity = next.velocity; held.Mode == PositionMode {
 			held.Position = next.position
 		}
-		return held
+		a.wanted = held
+		return
 	}
-	order := Order{Mode: a.defaultMode, Position: a.Position.Get(), Velocity: a.Velocity.Get(), Torque: a.Torque.Get()}
+	order := &a.wanted
+	*order = Order{}
+	order.Mode, order.Position, order.Velocity, order.Torque = a.defaultMode, a.Position.Get(), a.Velocity.Get(), a.Torque.Get()
 	if a.Mode.Connected() {
 		order.Mode = Mode(a.Mode.Get())
 	}
@@ -164,7 +168,6 @@ func (a *Actuator) command(t domains.Tick) Order {
 		order.Position = a.MeasuredPosition.Get()
 	}
 	order.Position += a.handOver(order, t.Dt())
-	return order
 }
 
 // Commit does what the unit has decided.
@@ -174,18 +177,18 @@ func (a *Actuator) Commit(t domains.Tick) error {
 	}
 	decision := a.Member.Decide()
 	if decision.State == Running {
-		a.run(t, decision)
+		a.run(&t, decision.UnitRunning)
 	} else {
 		a.halt(t, decision)
 	}
 	a.Drive.Apply(a.order)
-	a.publish(t, decision)
+	a.publish(&t, decision.State)
 	return nil
 }
 
-func (a *Actuator) run(t domains.Tick, decision Decision) {
+func (a *Actuator) run(t *domains.Tick, unitRunning bool) {
 	a.stop = stop{}
-	a.enabled, a.engaged = true, decision.UnitRunning
+	a.enabled, a.engaged = true, unitRunning
 	if !a.engaged {
 		// Without a position loop in the drive, the servo law must carry the joint as its brake opens.
 		a.order = Order{Mode: a.wanted.Mode, Position: a.guard.position}
@@ -210,15 +213,15 @@ func (a *Actuator) run(t domains.Tick, decision Decision) {
 	a.order = a.wanted
 }
 
-func (a *Actuator) publish(t domains.Tick, decision Decision) {
+func (a *Actuator) publish(t *domains.Tick, state State) {
 	a.InForce.Set(a.order.Position - a.handover.offset)
 	// A later gap is not passed on: it would come round through the slower domain after the next enable.
 	if a.located = a.located || a.MeasuredPosition.Valid(); !a.located {
 		a.InForce.Follow(a.MeasuredPosition.Event())
 	}
 	a.UnitRunning.Set(a.engaged)
-	a.State.Set(int64(decision.State))
-	a.PathLatency.Set(t.Latency(a.Position.Event()).Seconds())
+	a.State.Set(int64(state))
+	a.PathLatency.Set((clockOf(t) - a.Position.Event().Source).Seconds())
 	if !a.Position.Valid() {
 		a.PathLatency.Invalidate()
 	}

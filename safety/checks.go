@@ -7,32 +7,32 @@ import (
 )
 
 // checkCommand reads the command into wanted, and is the last check on it.
-func (a *Actuator) checkCommand(t domains.Tick, seen *Observation) Cause {
-	r := a.rule
-	cause := firstOf(checkInput(r, t, a.MinSwitch), checkInput(r, t, a.MaxSwitch))
-	if cause.Check == None && !t.Changing {
-		cause = firstOf(checkInput(r, t, a.Position), checkInput(r, t, a.Velocity), checkInput(r, t, a.Torque),
-			checkInput(r, t, a.Mode), checkInput(r, t, a.Guided))
+func (a *Actuator) checkCommand(t *domains.Tick, inputs inputCheck, seen *Observation) {
+	c := &seen.Cause
+	if badInput(c, inputs, &a.MinSwitch) || badInput(c, inputs, &a.MaxSwitch) {
+		return
 	}
-	if cause.Check != None {
-		return cause
+	if !t.Changing && (badInput(c, inputs, &a.Position) || badInput(c, inputs, &a.Velocity) || badInput(c, inputs, &a.Torque) ||
+		badInput(c, inputs, &a.Mode) || badInput(c, inputs, &a.Guided)) {
+		return
 	}
-	a.wanted = a.command(t)
-	switch w := a.wanted; {
+	a.readCommand(t)
+	switch w := &a.wanted; {
 	case !finite(w.Position + w.Velocity + w.Torque):
-		return invalid(a.Position.Signal(), 0)
+		*c = invalid(a.Position.Signal(), 0)
 	case w.Mode < PositionMode || w.Mode > HomingMode:
-		return invalid(a.Mode.Signal(), float64(w.Mode))
+		*c = invalid(a.Mode.Signal(), float64(w.Mode))
 	case !a.enabled:
 		a.agreedFor = 0
-		return Cause{}
-	case !a.engaged:
-		seen.Waiting = a.checkAgreement(t)
-	case w.Mode == HomingMode || a.homing.step == searching || a.feedback.Homing:
-		return a.home(t)
+	case a.engaged && (w.Mode == HomingMode || a.homing.step == searching || a.feedback.Homing):
+		*c = a.home(*t)
+	default:
+		if !a.engaged {
+			seen.Waiting = a.checkAgreement(*t)
+		}
+		a.homing = homing{}
+		a.badValues(c, t.Dt())
 	}
-	a.homing = homing{}
-	return a.checkValues(t)
 }
 
 func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
@@ -42,8 +42,8 @@ func invalid(signal domains.SignalID, value float64) Cause {
 }
 
 // checkAgreement finds out whether the command is where the joint stands.
-func (a *Actuator) checkAgreement(t domains.Tick) Cause {
-	mismatch := exceeds(StartMismatch, a.wanted.Position-a.guard.position, a.agreement)
+func (a *Actuator) checkAgreement(t domains.Tick) (mismatch Cause) {
+	mismatch.exceeds(StartMismatch, a.wanted.Position-a.guard.position, a.agreement)
 	if a.agreedFor += t.Period; mismatch.Check != None {
 		a.agreedFor, mismatch.Signal = 0, a.Position.Signal()
 	}
@@ -55,42 +55,39 @@ func (a *Actuator) checkAgreement(t domains.Tick) Cause {
 	return mismatch
 }
 
-func (a *Actuator) checkValues(t domains.Tick) Cause {
-	w, moves := a.wanted, a.Position.Signal()
+func (a *Actuator) badValues(c *Cause, dt float64) bool {
+	w, moves := &a.wanted, &a.Position
 	switch w.Mode {
 	case VelocityMode:
-		moves = a.Velocity.Signal()
+		moves = &a.Velocity
 	case TorqueMode:
-		moves = a.Torque.Signal()
+		moves = &a.Torque
 	}
-	return firstOf(
-		a.checkSwitches(),
-		a.checkMotion(w, t.Dt()).on(moves),
-		exceeds(VelocityLimit, w.Velocity, a.MaxVelocity).on(a.Velocity.Signal()),
-		exceeds(TorqueLimit, w.Torque, a.MaxTorque).on(a.Torque.Signal()),
-		exceeds(TrackingError, w.Position-a.MeasuredPosition.Get(), a.MaxTrackingError))
+	return a.onSwitch(c) ||
+		a.badMotion(c, dt) && c.on(moves) ||
+		c.exceeds(VelocityLimit, w.Velocity, a.MaxVelocity) && c.on(&a.Velocity) ||
+		c.exceeds(TorqueLimit, w.Torque, a.MaxTorque) && c.on(&a.Torque) ||
+		c.exceeds(TrackingError, w.Position-a.MeasuredPosition.Get(), a.MaxTrackingError)
 }
 
 // on names the input whose value is the cause.
-func (c Cause) on(signal domains.SignalID) Cause {
-	if c.Check != None {
-		c.Signal = signal
-	}
-	return c
+func (c *Cause) on(in *domains.In[float64]) bool {
+	c.Signal = in.Signal()
+	return true
 }
 
-func (a *Actuator) checkMotion(w Order, dt float64) Cause {
-	g, measured := &a.guard, a.MeasuredPosition.Get()
+func (a *Actuator) badMotion(c *Cause, dt float64) bool {
+	g, w, measured := &a.guard, &a.wanted, a.MeasuredPosition.Get()
 	switch {
 	case w.Mode == VelocityMode:
 		// A measured position is off its setpoint by up to the tracking error, also when that is on a limit.
-		return g.checkCommanded(measured, w.Velocity, dt, a.MaxTrackingError)
+		return g.badCommand(c, measured, w.Velocity, dt, a.MaxTrackingError)
 	case w.Mode == TorqueMode:
 		velocity := a.MeasuredVelocity.Get()
-		return firstOf(g.checkSpeed(measured, velocity, a.MaxTrackingError), g.checkBraking(measured, velocity, a.MaxTrackingError))
+		return g.tooFast(c, measured, velocity, a.MaxTrackingError) || g.cannotBrake(c, measured, velocity, a.MaxTrackingError)
 	case a.order.Mode != PositionMode:
 		// The drive has had no position target; the first may be no further than one tick can take the joint.
-		return firstOf(exceeds(VelocityLimit, (w.Position-measured)/dt, a.MaxVelocity), g.checkBraking(w.Position, 0, positionTolerance))
+		return c.exceeds(VelocityLimit, (w.Position-measured)/dt, a.MaxVelocity) || g.cannotBrake(c, w.Position, 0, positionTolerance)
 	}
-	return g.checkCommanded(w.Position, (w.Position-g.position)/dt, dt, positionTolerance+a.agreement)
+	return g.badCommand(c, w.Position, (w.Position-g.position)/dt, dt, positionTolerance+a.agreement)
 }

@@ -27,45 +27,49 @@ type health struct {
 }
 
 // checkHealth looks at everything but the command: when this is bad, a bad command is only the consequence.
-func (a *Actuator) checkHealth(t domains.Tick) (Cause, When) {
-	h, jump := &a.health, a.checkEncoder(t)
+// Any other cause replaces a jump of the encoder.
+func (a *Actuator) checkHealth(t *domains.Tick, inputs inputCheck, c *Cause) When {
+	a.checkEncoder(t.Time, c)
+	h, problem := &a.health, &a.feedback.Problem
 	toldOff := !a.enabled && !a.stop.active && a.MeasuredPosition.Valid()
 	wronglyOn := h.off.lasts(toldOff, t.Time, offGrace) && a.feedback.Powered
-	if missed := t.Elapsed - 1; missed > a.MaxMissedTicks {
-		return Cause{Check: Overrun, Value: float64(missed), Limit: float64(a.MaxMissedTicks)}, WhilePowered
-	}
-	switch problem := a.feedback.Problem; {
+	switch missed := t.Elapsed - 1; {
+	case missed > a.MaxMissedTicks:
+		*c = Cause{Check: Overrun, Value: float64(missed), Limit: float64(a.MaxMissedTicks)}
+		return WhilePowered
 	case wronglyOn:
-		return Cause{Check: UnexpectedlyOn}, Always
+		*c = Cause{Check: UnexpectedlyOn}
+		return Always
 	case problem.Check != None && h.seenWell:
-		return problem, Always
+		*c = *problem
+		return Always
 	case problem.Check != None:
 		// A fault left over from before this program started is for the user to reset, not a new failure.
-		return problem, WhilePowered
+		*c = *problem
+		return WhilePowered
 	}
 	h.seenWell = a.MeasuredPosition.Valid()
-	if cause := firstOf(checkInput(a.rule, t, a.MeasuredPosition), checkInput(a.rule, t, a.MeasuredVelocity)); cause.Check != None {
+	if badInput(c, inputs, &a.MeasuredPosition) || badInput(c, inputs, &a.MeasuredVelocity) {
 		if a.feedback.Missing {
-			cause.Check = LostFrames
+			c.Check = LostFrames
 		}
-		return cause, WhilePowered
+		return WhilePowered
 	}
-	return jump, Always
+	return Always
 }
 
-func (a *Actuator) checkEncoder(t domains.Tick) (jump Cause) {
+func (a *Actuator) checkEncoder(now time.Duration, jump *Cause) {
 	h, position := &a.health, a.MeasuredPosition.Get()
 	switch {
 	case !a.MeasuredPosition.Valid() || a.feedback.Homing:
 		h.measured = false
-		return Cause{}
+		return
 	case a.feedback.Missing:
-		return Cause{}
+		return
 	case h.measured && (h.epoch == a.feedback.Epoch || a.enabled):
-		jump = exceeds(EncoderJump, position-h.position, cmp.Or(a.MaxEncoderJump, defaultJumpShare*a.MaxTrackingError)+jumpSpeedShare*a.MaxVelocity*(t.Time-h.measuredAt).Seconds())
+		jump.exceeds(EncoderJump, position-h.position, cmp.Or(a.MaxEncoderJump, defaultJumpShare*a.MaxTrackingError)+jumpSpeedShare*a.MaxVelocity*(now-h.measuredAt).Seconds())
 	}
-	h.measured, h.position, h.measuredAt, h.epoch = true, position, t.Time, a.feedback.Epoch
-	return jump
+	h.measured, h.position, h.measuredAt, h.epoch = true, position, now, a.feedback.Epoch
 }
 
 // impairs reports whether a check shows that the drive is not, or may not be, where a ramp would begin.

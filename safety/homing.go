@@ -31,11 +31,11 @@ type homing struct {
 }
 
 // home replaces the command. While the drive searches, the position means nothing, so only the speed is checked.
-func (a *Actuator) home(t domains.Tick) Cause {
+func (a *Actuator) home(t domains.Tick) (c Cause) {
 	h, period, asked := &a.homing, t.Period.Seconds(), a.wanted.Mode == HomingMode
 	if a.handover = (handover{}); h.step == notHoming {
 		if still := stillShare * a.MaxVelocity; math.Abs(a.guard.velocity) > still {
-			return exceeds(VelocityLimit, a.guard.velocity, still).on(a.Mode.Signal())
+			return Cause{Check: VelocityLimit, Value: a.guard.velocity, Limit: still, Signal: a.Mode.Signal()}
 		}
 		h.step = searching
 	}
@@ -45,16 +45,17 @@ func (a *Actuator) home(t domains.Tick) Cause {
 	if h.step == found {
 		a.guard.rest(a.feedback.Hold, period)
 		a.wanted = Order{Mode: a.defaultMode, Position: a.guard.position, Wait: true}
-		return exceeds(TrackingError, a.guard.position-a.MeasuredPosition.Get(), a.MaxTrackingError)
+		c.exceeds(TrackingError, a.guard.position-a.MeasuredPosition.Get(), a.MaxTrackingError)
+		return c
 	}
 	a.guard.rest(a.MeasuredPosition.Get(), period)
 	a.wanted = Order{Mode: HomingMode, Position: a.guard.position}
-	speed := exceeds(VelocityLimit, a.MeasuredVelocity.Get(), a.MaxVelocity)
+	tooFast := c.exceeds(VelocityLimit, a.MeasuredVelocity.Get(), a.MaxVelocity)
 	switch {
 	case !asked:
 		return Cause{Check: HomingAborted, Signal: a.Mode.Signal()}
-	case h.fast.lasts(speed.Check != None, t.Time, stepTicks*t.Period):
-		return speed
+	case h.fast.lasts(tooFast, t.Time, stepTicks*t.Period):
+		return c
 	}
 	return Cause{}
 }

@@ -42,11 +42,14 @@ func (g *guard) accept(position, velocity, dt float64) {
 	g.high = max(g.limits.maxPosition, min(g.high, position))
 }
 
-func exceeds(check Check, value, limit float64) Cause {
+// exceeds is the form of all checks in an actuator's cycle: one that fails fills in the Cause and returns
+// true, so that || finds the first. Returning Causes would spend most of the tick on copying empty ones.
+func (c *Cause) exceeds(check Check, value, limit float64) bool {
 	if math.Abs(value) <= limit {
-		return Cause{}
+		return false
 	}
-	return Cause{Check: check, Value: value, Limit: limit}
+	*c = Cause{Check: check, Value: value, Limit: limit}
+	return true
 }
 
 func firstOf(causes ...Cause) Cause {
@@ -58,36 +61,37 @@ func firstOf(causes ...Cause) Cause {
 	return Cause{}
 }
 
-// checkCommanded checks a velocity, and its change, for a joint that will be at position.
-func (g *guard) checkCommanded(position, velocity, dt, slack float64) Cause {
+// badCommand checks a velocity, and its change, for a joint that will be at position.
+func (g *guard) badCommand(c *Cause, position, velocity, dt, slack float64) bool {
 	change := velocity - g.velocity
 	acceleration := change / ((dt + g.interval) / 2)
 	if g.interval == 0 {
 		acceleration = math.Copysign(max(0, math.Abs(change)-handoverShare*g.limits.velocity), change) / dt
 	}
-	return firstOf(
-		g.checkSpeed(position, velocity, slack),
-		exceeds(AccelerationLimit, acceleration, g.limits.acceleration),
-		g.checkBraking(position, velocity, slack))
+	return g.tooFast(c, position, velocity, slack) ||
+		c.exceeds(AccelerationLimit, acceleration, g.limits.acceleration) ||
+		g.cannotBrake(c, position, velocity, slack)
 }
 
-func (g *guard) checkSpeed(position, velocity, slack float64) Cause {
+func (g *guard) tooFast(c *Cause, position, velocity, slack float64) bool {
 	if position < g.limits.minPosition-slack || position > g.limits.maxPosition+slack {
-		return exceeds(VelocityLimit, velocity, g.limits.velocity*retreatShare)
+		return c.exceeds(VelocityLimit, velocity, g.limits.velocity*retreatShare)
 	}
-	return exceeds(VelocityLimit, velocity, g.limits.velocity)
+	return c.exceeds(VelocityLimit, velocity, g.limits.velocity)
 }
 
-// checkBraking refuses a state from which a stop would end beyond a position limit.
-func (g *guard) checkBraking(position, velocity, slack float64) Cause {
+// cannotBrake refuses a state from which a stop would end beyond a position limit.
+func (g *guard) cannotBrake(c *Cause, position, velocity, slack float64) bool {
 	rest := position + velocity*math.Abs(velocity)/(2*g.limits.acceleration)
 	switch {
 	case max(position, rest) > g.high+slack:
-		return Cause{Check: PositionLimit, Value: max(position, rest), Limit: g.limits.maxPosition}
+		*c = Cause{Check: PositionLimit, Value: max(position, rest), Limit: g.limits.maxPosition}
 	case min(position, rest) < g.low-slack:
-		return Cause{Check: PositionLimit, Value: min(position, rest), Limit: g.limits.minPosition}
+		*c = Cause{Check: PositionLimit, Value: min(position, rest), Limit: g.limits.minPosition}
+	default:
+		return false
 	}
-	return Cause{}
+	return true
 }
 
 // brakingRate is the deceleration that stops in the given time, or harder if a limit is near.

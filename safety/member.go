@@ -11,6 +11,7 @@ type Member struct {
 	state   State
 	seen    Observation
 	report  uint64 // as last written
+	ready   bool   // the shared blocker is known to be empty
 }
 
 // When says in which states of its unit a cause is a failure. In the others it only keeps the unit
@@ -60,8 +61,13 @@ type Decision struct {
 }
 
 // Observe reports the result of a member's checks.
-func (m *Member) Observe(o Observation) {
-	m.seen, m.section.decided = o, false
+func (m *Member) Observe(o Observation) { *m.observing() = o }
+
+// observing returns this tick's Observation, empty, to be filled in before the next Decide.
+func (m *Member) observing() *Observation {
+	m.seen = Observation{}
+	m.section.decided = false
+	return &m.seen
 }
 
 // Decide returns what the member must do in this tick.
@@ -120,7 +126,10 @@ func (m *Member) follow(p phase) {
 	ready := o.Cause.Check == None
 	report := uint64(p)<<reportPhaseLSB | flag(o.Running && m.state == Running, reportRunning) | flag(o.Idle, reportIdle) |
 		flag(ready || o.AllowsReset, reportClear) | flag(ready, reportReady) | flag(o.Escalated, reportEscalated)
-	m.shared.blocker.store(m.cause())
+	if !ready || !m.ready {
+		m.ready = ready
+		m.shared.blocker.store(m.cause())
+	}
 	if m.report != report {
 		m.report = report
 		m.shared.report.store(report)

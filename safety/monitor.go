@@ -68,8 +68,9 @@ func (m *monitor[T]) Cycle(t domains.Tick) error {
 	if m.Sporadic {
 		rule.MaxLag = math.MaxInt64
 	}
-	switch bad := firstOf(checkInput(rule, t, m.In), checkInput(rule, t, m.Reference)); {
-	case bad.Check == None:
+	var bad Cause
+	switch inputs := (inputCheck{&rule, t.Number, clockOf(&t)}); {
+	case !badInput(&bad, inputs, &m.In) && !badInput(&bad, inputs, &m.Reference):
 		m.judge(t)
 	case !t.Changing: // while the net is being changed, the last verdict stands
 		m.seen, m.wasWithin = Observation{Cause: bad, When: WhilePowered, Reaction: m.reaction}, false

@@ -16,28 +16,44 @@ type SignalRule struct {
 }
 
 // Check checks an input's validity, quality, order and latency.
-func (r SignalRule) Check(t domains.Tick, signal domains.SignalID, event domains.Event) Cause {
-	cause := Cause{Signal: signal, Origin: cmp.Or(event.Origin, signal)}
-	switch lag, latency := t.Number-event.Tick, t.Latency(event); {
-	case !event.Valid:
-		cause.Check = InvalidValue
-	case event.Quality < r.MinQuality:
-		cause.Check, cause.Value, cause.Limit = Quality, float64(event.Quality), float64(r.MinQuality)
-	case lag < 0 || lag > r.MaxLag:
-		cause.Check, cause.Value, cause.Origin = TotalOrder, float64(lag), signal
-	case latency > r.MaxLatency:
-		cause.Check, cause.Value, cause.Limit = Latency, latency.Seconds(), r.MaxLatency.Seconds()
-	default:
-		return Cause{}
-	}
+func (r SignalRule) Check(t domains.Tick, signal domains.SignalID, event domains.Event) (cause Cause) {
+	r.refuses(&cause, t.Number, clockOf(&t), signal, &event)
 	return cause
 }
 
-func checkInput[T domains.Value](r SignalRule, t domains.Tick, in domains.In[T]) Cause {
-	if !in.Connected() {
-		return Cause{}
+// clockOf reads the clock that latencies are measured by.
+func clockOf(t *domains.Tick) time.Duration { return t.Latency(domains.Event{}) }
+
+func (r *SignalRule) refuses(c *Cause, tick int64, now time.Duration, signal domains.SignalID, event *domains.Event) bool {
+	switch lag, latency := tick-event.Tick, now-event.Source; {
+	case !event.Valid:
+		*c = Cause{Check: InvalidValue}
+	case event.Quality < r.MinQuality:
+		*c = Cause{Check: Quality, Value: float64(event.Quality), Limit: float64(r.MinQuality)}
+	case lag < 0 || lag > r.MaxLag:
+		*c = Cause{Check: TotalOrder, Value: float64(lag), Origin: signal}
+	case latency > r.MaxLatency:
+		*c = Cause{Check: Latency, Value: latency.Seconds(), Limit: r.MaxLatency.Seconds()}
+	default:
+		return false
 	}
-	return r.Check(t, in.Signal(), in.Event())
+	c.Signal, c.Origin = signal, cmp.Or(c.Origin, event.Origin, signal)
+	return true
+}
+
+// inputCheck applies a rule at one moment.
+type inputCheck struct {
+	rule *SignalRule
+	tick int64
+	now  time.Duration
+}
+
+func badInput[T domains.Value](c *Cause, check inputCheck, in *domains.In[T]) bool {
+	if !in.Connected() {
+		return false
+	}
+	event := in.Event()
+	return check.rule.refuses(c, check.tick, check.now, in.Signal(), &event)
 }
 
 // debouncer tells whether something has been so for long enough.

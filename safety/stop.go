@@ -109,7 +109,8 @@ func (a *Actuator) checkStop(seen *Observation) {
 		// Once a joint has left the path, the others have no reason to keep to it.
 		seen.Cause, seen.When, seen.Reaction, s.reported = s.escalation, Always, ReactQuickStop, true
 	case s.action == Follow:
-		seen.Cause, seen.When = exceeds(TrackingError, a.order.Position-a.MeasuredPosition.Get(), a.MaxTrackingError), Always
+		seen.Cause.exceeds(TrackingError, a.order.Position-a.MeasuredPosition.Get(), a.MaxTrackingError)
+		seen.When = Always
 	}
 }
 

@@ -26,9 +26,9 @@ type limitSwitch struct {
 // sideOf is -1 for the lower switch and 1 for the upper.
 func sideOf(i int) float64 { return float64(2*i - 1) }
 
-func (a *Actuator) senseSwitches(t domains.Tick) {
+func (a *Actuator) senseSwitches(now time.Duration) {
 	levels := [...]bool{a.MinSwitchActive, a.MaxSwitchActive}
-	for i, in := range [...]domains.In[bool]{a.MinSwitch, a.MaxSwitch} {
+	for i, in := range [...]*domains.In[bool]{&a.MinSwitch, &a.MaxSwitch} {
 		if !in.Connected() || !in.Valid() {
 			continue
 		}
@@ -36,22 +36,23 @@ func (a *Actuator) senseSwitches(t domains.Tick) {
 		if !s.active || !a.engaged || a.homing.step != notHoming || depth < s.depth {
 			s.depth = depth
 		}
-		s.active = s.closed.lasts(in.Get() == levels[i], t.Time, a.SwitchDebounce)
+		s.active = s.closed.lasts(in.Get() == levels[i], now, a.SwitchDebounce)
 		s.hit = s.active && s.armed
-		s.armed = s.free.lasts(!s.active, t.Time, bounceTime)
+		s.armed = s.free.lasts(!s.active, now, bounceTime)
 	}
 }
 
-// checkSwitches trips on a new hit whichever way the joint moves, in case the two switches are swapped.
-func (a *Actuator) checkSwitches() Cause {
+// onSwitch trips on a new hit whichever way the joint moves, in case the two switches are swapped.
+func (a *Actuator) onSwitch(c *Cause) bool {
 	position, slack := a.wanted.Position, positionTolerance
 	if a.wanted.Mode != PositionMode || a.order.Mode != PositionMode {
 		position, slack = a.MeasuredPosition.Get(), stillShare*a.MaxVelocity*creepTime.Seconds()
 	}
-	for i, in := range [...]domains.In[bool]{a.MinSwitch, a.MaxSwitch} {
+	for i, in := range [...]*domains.In[bool]{&a.MinSwitch, &a.MaxSwitch} {
 		if s := &a.switches[i]; s.hit || s.active && a.engaged && sideOf(i)*position > s.depth+slack {
-			return Cause{Check: LimitSwitch, Value: sideOf(i), Signal: in.Signal()}
+			*c = Cause{Check: LimitSwitch, Value: sideOf(i), Signal: in.Signal()}
+			return true
 		}
 	}
-	return Cause{}
+	return false
 }
