@@ -76,7 +76,8 @@ func (m *Master) bringUp(t *task, s *slave, doubt bool) error {
 			return err
 		}
 	}
-	values := outputValues{}
+	values, watch := outputValues{}, m.watchClock(t, s)
+	defer func() { watch.ended = true }()
 	for _, step := range []struct {
 		phase string
 		run   func() error
@@ -88,7 +89,7 @@ func (m *Master) bringUp(t *task, s *slave, doubt bool) error {
 		{"start-up SDOs", func() error { return m.runHook(t, s, values) }},
 		{"mapping", func() error { return m.installLayout(t, s, values) }},
 		{"mapping", func() error { return m.setWatchdog(t, s) }},
-		{"clocks", func() error { return m.startSync(t, s) }},
+		{"clocks", func() error { return m.startSync(t, s, watch) }},
 		{"SAFE-OP", func() error { return m.enterSafeOp(t, s) }},
 		{"start-up SDOs", func() error { return s.writeVendorCommands(t, esi.SafeOpToOp, m.config.Period) }},
 		{"OP", func() error { return m.enterOp(t, s) }},

@@ -18,8 +18,9 @@ const (
 	// The lock holds while more of the recent frames are within a quarter period of their time than not.
 	lockScore = 8
 	// The slaves' loops settle by the number of times they get, so they get extra ones at first.
-	burstFrames        = 15
-	burstFramesRunning = 2
+	// They get fewer while running slaves or the Master need the wire.
+	burstFrames       = 15
+	burstFramesShared = 2
 )
 
 // clockLock locks the ticks to the reference slave's clock, in frequency and phase.
@@ -161,8 +162,8 @@ func (x *Exchange) sendBurst(budget time.Duration) time.Duration {
 	}
 	c.burstAt = c.now
 	frames := burstFrames
-	if x.running > 0 {
-		frames = burstFramesRunning
+	if x.running > 0 || x.relay.queued+x.relay.flying > 0 {
+		frames = burstFramesShared
 	}
 	body := frame.Append(c.buf[frame.BodyAt:frame.BodyAt], frame.FRMW, frame.Station(c.station, esc.SystemTime), c.size)
 	c.prefill(frame.Datagram(body).Data())

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/ethercat/internal/esc"
-	"github.com/sinew-rt/sinew/ethercat/internal/lockstep"
 	"github.com/sinew-rt/sinew/ethercat/sii"
 )
 
@@ -18,7 +17,9 @@ const (
 	// crystals that are 200 ppm apart leave the default tolerance again within a third of this.
 	settleTime = 30 * time.Millisecond
 	// syncLead is the least time from writing SYNC0's start to that start.
-	syncLead = 10 * time.Millisecond
+	syncLead = 2 * time.Millisecond
+	// clockLookInterval is how often a clock that is to settle is read.
+	clockLookInterval = 3 * time.Millisecond
 
 	// These reset the clock's control loop and set its filters, to the values that TwinCAT uses.
 	speedCounterStart = 0x1000
@@ -145,29 +146,55 @@ func deviation(register []byte) time.Duration {
 	return time.Duration(v)
 }
 
-func (m *Master) settleClock(t *task, d *device) error {
-	burst := func(change int) {
-		if m.clocks.settling += change; m.clocks.reference != nil {
+// A clockWatch follows a slave's clock from the start of its set-up, so that the two take their time together.
+type clockWatch struct {
+	steady, ended bool
+	problem       error // of the last look
+}
+
+func (m *Master) clockTolerance() time.Duration {
+	return cmp.Or(m.config.DC.Tolerance, DefaultClockTolerance)
+}
+
+// watchClock runs until the watch is ended. While the clock is not steady, the Exchange sends it extra times.
+func (m *Master) watchClock(t *task, s *slave) *clockWatch {
+	w, d := &clockWatch{}, s.device
+	if !s.config.Sync.Enabled || d.clockBits == 0 {
+		return w
+	}
+	settling := false
+	burst := func(on bool) {
+		before := m.clocks.settling
+		m.clocks.settling += int(flag(on) - flag(settling))
+		if settling = on; (before == 0) != (m.clocks.settling == 0) && m.clocks.reference != nil {
 			m.sendClockMode(clockFollow)
 		}
 	}
-	burst(1)
-	defer burst(-1)
-	tolerance, timeout := cmp.Or(m.config.DC.Tolerance, DefaultClockTolerance), cmp.Or(m.config.DC.SettleTimeout, DefaultStateTimeout)
-	difference, steadySince := d.Read(esc.TimeDifference, 4), t.Now()
-	err := t.Poll(timeout, func() (bool, error) {
-		err := d.Do(t, difference)
-		if d != m.clocks.reference {
-			d.clock.deviation = deviation(difference.Data)
+	t.Start(func(t *task) {
+		defer burst(false)
+		difference, steadySince := d.Read(esc.TimeDifference, 4), t.Now()
+		for !w.ended && t.Err() == nil {
+			burst(!w.steady)
+			if w.problem = d.Do(t, difference); w.problem == nil && d != m.clocks.reference {
+				d.clock.deviation = deviation(difference.Data)
+			}
+			if w.problem != nil || !d.clock.aligned || d.clock.deviation.Abs() > m.clockTolerance() || m.report.clockLocked == 0 || m.clocks.reference == nil {
+				steadySince = t.Now()
+			}
+			w.steady = t.Now()-steadySince >= max(settleTime, 4*m.config.Period)
+			// All slaves look at the same instants, and so share their frames.
+			t.Until(clockLookInterval-t.Now()%clockLookInterval, func() bool { return w.ended })
 		}
-		if d.clock.deviation.Abs() > tolerance || m.report.clockLocked == 0 || m.clocks.reference == nil {
-			steadySince = t.Now()
-		}
-		return t.Now()-steadySince >= max(settleTime, 4*m.config.Period), err
 	})
+	return w
+}
+
+func (m *Master) settleClock(t *task, d *device, w *clockWatch) error {
+	tolerance, timeout := m.clockTolerance(), cmp.Or(m.config.DC.SettleTimeout, DefaultStateTimeout)
 	switch {
-	case !errors.Is(err, lockstep.ErrTimeout):
-		return err
+	case t.Until(timeout, func() bool { return w.steady || w.problem != nil }) || t.Err() != nil:
+		w.ended = true
+		return cmp.Or(t.Err(), w.problem)
 	case m.report.clockValid == 0 || m.clocks.reference == nil:
 		return errors.New("the reference clock is not read within the receive timeout: check the interface's interrupt coalescing, or allow more time")
 	case m.report.clockLocked == 0:
@@ -254,7 +281,7 @@ func (m *Master) syncSettings(t *task, s *slave) (syncSettings, error) {
 }
 
 // startSync starts a slave's SYNC signals on the grid that all slaves share, once its clock has settled.
-func (m *Master) startSync(t *task, s *slave) error {
+func (m *Master) startSync(t *task, s *slave, watch *clockWatch) error {
 	d := s.device
 	if s.syncShift = 0; !s.config.Sync.Enabled {
 		return nil
@@ -269,7 +296,7 @@ func (m *Master) startSync(t *task, s *slave) error {
 	if err != nil || set.activate == 0 {
 		return err
 	}
-	if err := m.settleClock(t, d); err != nil {
+	if err := m.settleClock(t, d, watch); err != nil {
 		return err
 	}
 	grid := int64(max(set.cycle, m.config.Period))

@@ -49,6 +49,9 @@ type relay struct {
 	message    [MaxMessageSize]byte
 }
 
+// Busy reports whether Spare has anything to do.
+func (x *Exchange) Busy() bool { return x.relay.hurry }
+
 // Spare uses at most budget of the time before the next tick for more of the Master's round trips, which makes
 // start-up and transfers several times faster. It is optional, and returns at once unless the Master is busy.
 // It waits on the link, and what it gets done depends on timing: leave it out where a run must replay exactly.
@@ -63,7 +66,10 @@ func (x *Exchange) Spare(budget time.Duration) {
 		for n := 0; n < maxReceives && x.receive(spareNap) && r.flying > 0 && time.Since(start) < budget-spareNap; n++ {
 		}
 		x.takeMessages()
-		x.sendAcyclic((budget - time.Since(start)) / 2)
+		if left = budget - time.Since(start); x.running > 0 {
+			left /= 2 // so that the replies are in as well, and none is ahead of the next inputs
+		}
+		x.sendAcyclic(left)
 		x.finishRound(x.report.now + min(time.Since(x.began), x.config.Period))
 	}
 }

@@ -83,7 +83,7 @@ func (c *Core) aroundBus(blocks func(*cyclic.Tick)) func(*cyclic.Tick) {
 		for _, g := range c.groups {
 			g.Write()
 		}
-		if c.useSpareTime {
+		if c.useSpareTime && c.exchange.Busy() {
 			// The last quarter of the period is left, so that the next frame is never held up.
 			tick.BeginWait()
 			c.exchange.Spare(tick.Deadline - (tick.Deadline-tick.Time)/4 - tick.Now())

@@ -138,16 +138,21 @@ func (t *Task) Poll(timeout time.Duration, check func() (bool, error)) error {
 	}
 }
 
+// Start runs body beside the task. Nothing waits for it, so it must end by itself.
+func (t *Task) Start(body func(*Task)) {
+	child := t.scheduler.newTask(t.ctx, body)
+	child.Background = t.Background
+	t.scheduler.tasks = append(t.scheduler.tasks, child)
+}
+
 // Each runs body n times side by side, and waits for all.
 func (t *Task) Each(n int, body func(t *Task, i int)) {
 	left := n
 	for i := range n {
-		child := t.scheduler.newTask(t.ctx, func(t *Task) {
+		t.Start(func(t *Task) {
 			body(t, i)
 			left--
 		})
-		child.Background = t.Background
-		t.scheduler.tasks = append(t.scheduler.tasks, child)
 	}
 	t.wake = t.Now() + Forever
 	t.block(func() bool { return left == 0 })
