@@ -22,7 +22,7 @@ type bench struct {
 	bin, output, plot           string
 	master, kinematics, planner string
 	rounds                      int
-	window, soak                time.Duration
+	window, soak, soakPeriod    time.Duration
 	only                        *regexp.Regexp
 	conditions                  []string
 
@@ -81,6 +81,7 @@ func parse(args []string) (*bench, error) {
 	flags.IntVar(&b.rounds, "rounds", 5, "how often to measure each row")
 	flags.DurationVar(&b.window, "window", 2*time.Second, "how long to watch a cycle in each round")
 	flags.DurationVar(&b.soak, "soak", 0, "only run 100 joints for this long, and count allocations, switches and memory")
+	flags.DurationVar(&b.soakPeriod, "soak-period", time.Millisecond, "the servo period for -soak")
 	only := flags.String("only", "", "measure only rows whose names match this regular expression, and those measured with them")
 	conditions := flags.String("conditions", "idle,loaded", "idle, loaded (by stress-ng), or both")
 	_ = flags.Parse(args) // it exits on an error
@@ -91,8 +92,8 @@ func parse(args []string) (*bench, error) {
 		return nil, fmt.Errorf("-only: %w", err)
 	case flags.NArg() > 0:
 		return nil, fmt.Errorf("%q is no flag; put a peer's command and its arguments in one pair of quotes", flags.Arg(0))
-	case b.rounds < 1 || b.window < 100*time.Millisecond || b.soak < 0:
-		return nil, errors.New("-rounds must be at least 1, -window at least 100ms, and -soak not negative")
+	case b.rounds < 1 || b.window < 100*time.Millisecond || b.soak < 0 || b.soakPeriod <= 0:
+		return nil, errors.New("-rounds must be at least 1, -window at least 100ms, -soak not negative, and -soak-period positive")
 	case slices.ContainsFunc(b.conditions, func(c string) bool { return c != idle && c != loaded }):
 		return nil, fmt.Errorf("-conditions: write idle, loaded or idle,loaded, not %q", *conditions)
 	}

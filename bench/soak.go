@@ -28,7 +28,7 @@ func (b *bench) soakExperiment() experiment {
 }
 
 func (b *bench) runSoak() ([]float64, error) {
-	s := system{joints: 100, period: time.Millisecond}
+	s := system{joints: 100, period: b.soakPeriod}
 	bus, err := b.powerOn(s)
 	if err != nil {
 		return nil, err

@@ -48,7 +48,10 @@ func (b *bench) powerOn(s system) (slaves, error) {
 		return slaves{}, err
 	}
 	sinewsim := b.program("sinewsim", "--interface", slavesEnd, "--config", config, "--measure")
-	p, err := startUntil(exec.Command("chrt", append([]string{"--rr", "70", "taskset", "--cpu-list", fmt.Sprint(b.simCPU)}, sinewsim.Args...)...), "simulating")
+	cmd := exec.Command("chrt", append([]string{"--rr", "70", "taskset", "--cpu-list", fmt.Sprint(b.simCPU)}, sinewsim.Args...)...)
+	// With no idle processor of Go's, its monitor thread would wake at every wait for a frame.
+	cmd.Env = append(os.Environ(), "GOMAXPROCS=4")
+	p, err := startUntil(cmd, "simulating")
 	return slaves{p, config}, err
 }
 
