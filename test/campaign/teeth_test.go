@@ -14,8 +14,8 @@ import (
 type mutation struct{ file, line, mutated string }
 
 var mutations = []mutation{
-	{"safety/member.go", "m.seen, m.section.decided = o, false",
-		"if o.Cause.Check.String() == disabled { o.Cause = Cause{} }; m.seen, m.section.decided = o, false"},
+	{"safety/member.go", "s.decide(m.seen.Time)",
+		"for _, m := range s.members { if m.seen.Cause.Check.String() == disabled { m.seen.Cause = Cause{} } }; s.decide(m.seen.Time)"},
 	{"safety/member.go", "case p&failed != 0:", `case p&failed != 0 && disabled != "stopping together":`},
 	{"safety/member.go", "case m.state == Failure:",
 		`case disabled == "no restart" && m.state == Stopped && m.seen.Time > time.Second: m.state = Running; case m.state == Failure:`},
