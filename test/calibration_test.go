@@ -62,6 +62,7 @@ func TestACalibrationThatCannotBeUsedOrSavedChangesNothing(t *testing.T) {
 		before := poseNow(r, "", "")
 		mustRefuse(t, set(map[string]float64{"j1:offset": 1, "j2:ofset": 1}), `did you mean "j2:offset"`)
 		mustRefuse(t, set(map[string]float64{"j1:offset": 1e300}), "j1:offset")
+		r.Must(os.RemoveAll(options.StateDir))
 		r.Must(os.WriteFile(options.StateDir, nil, 0o600))
 		mustRefuse(t, set(map[string]float64{"j1:offset": 1, "j3:x": 0.1}), "nothing was changed", "state directory")
 		valuesNear(t, "the pose", poseNow(r, "", ""), 0, before...)
