@@ -43,17 +43,18 @@ type device struct {
 	clockBits           int  // of its system time; 0 without one
 	emulated            bool // it has no firmware: AL status mirrors AL control
 
-	state       State
-	failed      bool // the error flag
-	code        ALCode
-	mailboxOpen bool
-	box         *mailbox.Mailbox
-	coe         *coe.Client
-	warnings    []string
-	clock       deviceClock
-	counters    [esc.ErrorCountersSize]byte // as last read
-	errors      [4]PortErrors
-	counting    lockstep.Lock
+	state        State
+	failed       bool // the error flag
+	code         ALCode
+	mailboxOpen  bool
+	box          *mailbox.Mailbox
+	coe          *coe.Client
+	warnings     []string
+	warningsTold int // as events
+	clock        deviceClock
+	counters     [esc.ErrorCountersSize]byte // as last read
+	errors       [4]PortErrors
+	counting     lockstep.Lock
 }
 
 func newDevice(station uint16) *device {
@@ -124,7 +125,7 @@ func (d *device) identify(t *task, wantSwitch, clearErrors bool) error {
 	if err != nil {
 		return err
 	}
-	d.sii, d.warnings = description, nil
+	d.sii, d.warnings, d.warningsTold = description, nil, 0
 	switch {
 	case d.sii.Blank:
 		d.warn("its EEPROM is blank: write an image, or give its ESI file")

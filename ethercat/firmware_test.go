@@ -56,6 +56,7 @@ func TestPeriodBelowTheSlavesShortestCycleIsNamed(t *testing.T) {
 		r := newRig(t, slow, quirky(sim.Quirks{MinCycle: time.Millisecond})).upAtOnce()
 		r.run(50 * time.Millisecond)
 		r.wantWarning(0, mismatch)
+		r.wantEvent(ethercat.SlaveWarning, "slave 0", mismatch)
 		if warnings := r.status().Devices[1].Warnings; len(warnings) > 0 {
 			t.Errorf("a slave that is fast enough has the warnings %q", warnings)
 		}

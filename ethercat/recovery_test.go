@@ -323,3 +323,18 @@ func TestEmergenciesAreDelivered(t *testing.T) {
 		}
 	})
 }
+
+func TestSwappedCablesAreRefusedIfTheyReorderTheSlaves(t *testing.T) {
+	const cable = 50 * time.Nanosecond
+	bubble(t, "in the middle", func(t *testing.T) {
+		r := newRig(t, drives(3)...)
+		check(t, r.bus.Connect(sim.Port{Slave: 0, Number: 1}, sim.Port{Slave: 1, Number: 1}, cable))
+		check(t, r.bus.Connect(sim.Port{Slave: 1, Number: 0}, sim.Port{Slave: 2, Number: 0}, cable))
+		r.start().awaitReason("IN and OUT cables are swapped", "changes the order")
+	})
+	bubble(t, "at the end", func(t *testing.T) {
+		r := newRig(t, drives(2)...)
+		check(t, r.bus.Connect(sim.Port{Slave: 0, Number: 1}, sim.Port{Slave: 1, Number: 1}, cable))
+		r.up().wantWarning(1, "frames enter it at port 1")
+	})
+}

@@ -229,10 +229,11 @@ const (
 	SlaveEmergency
 	CableErrors
 	RingChanged
+	SlaveWarning // a running slave has a new one of Device.Warnings
 )
 
 func (k EventKind) String() string {
-	return enumName(k, "bus waiting", "bus up", "slave waiting", "slave up", "slave down", "emergency", "cable errors", "ring changed")
+	return enumName(k, "bus waiting", "bus up", "slave waiting", "slave up", "slave down", "emergency", "cable errors", "ring changed", "slave warning")
 }
 
 // An Event is something on the bus that belongs in a log.
@@ -255,6 +256,12 @@ func (m *Master) emit(e Event) {
 	case m.events <- e:
 	default:
 		m.eventsDropped++
+	}
+}
+
+func (m *Master) noteWarnings(s *slave) {
+	for d := s.device; d.warningsTold < len(d.warnings); d.warningsTold++ {
+		m.emit(Event{Kind: SlaveWarning, Slave: s.index, Message: d.String() + ": " + d.warnings[d.warningsTold]})
 	}
 }
 

@@ -118,6 +118,7 @@ func (m *Master) watch(t *task, s *slave) error {
 			d.turn.Release()
 			reviewed, answered = true, t.Now()
 		}
+		m.noteWarnings(s)
 		if !s.counter.wrong {
 			counted = t.Now()
 		} else if t.Now()-counted > 2*patience {

@@ -240,6 +240,26 @@ func TestADriveGetsTheModuleThatItsJointNeeds(t *testing.T) {
 	}
 }
 
+func TestStatusWarnsOfDrivesWithoutAWatchdog(t *testing.T) {
+	options := rig.Options{Text: withJoints("", "0", "1")}
+	options.Devices = append(options.Devices, func(_ int, d *sim.Device) {
+		d.SyncManagers[2].Control, d.Quirks.ExactSMControl = 0x24, true
+	})
+	rig.Run(t, options, func(r *rig.Rig) {
+		r.Up()
+		mustContain(t, strings.Join(r.Status().Warnings, "\n"), "slave j1, j2: it refuses a watchdog on its outputs")
+	})
+}
+
+func TestCheckNamesWhatItLeavesOutOfAnESIFile(t *testing.T) {
+	file := writeFile(t, "io.xml", `<EtherCATInfo><Vendor><Id>1</Id></Vendor><Descriptions><Devices><Device>
+<Type ProductCode="1" RevisionNo="1">IO</Type><InitCmd><Transition>IP</Transition></InitCmd></Device></Devices></Descriptions></EtherCATInfo>`)
+	options := rig.Options{Path: filepath.Join(filepath.Dir(file), "robot.toml"), Text: withJoints("[[slave]]\nname = \"io\"\nposition = 1\nesi = \"io.xml\"\n", "0")}
+	rig.Run(t, options, func(r *rig.Rig) {
+		mustContain(t, strings.Join(r.Blueprint.Summary().Warnings, "\n"), "robot.toml:5", "io.xml:2", "commands that write registers")
+	})
+}
+
 func TestTheKeysForAwkwardSlavesReachTheMaster(t *testing.T) {
 	for keys, quirks := range map[string]sim.Quirks{
 		"no_lrw = true":                            {IgnoreLRW: true},

@@ -28,6 +28,13 @@ func (b *Blueprint) Summary() Summary {
 		Domains: len(b.Net.Domains), Warnings: append([]string{}, b.Warnings...),
 	}
 	s.Warnings = append(s.Warnings, domains.Overloads(b.Net)...)
+	for i, slave := range b.Bus.Slaves {
+		if slave.ESI != nil {
+			for _, warning := range slave.ESI.Warnings {
+				s.Warnings = append(s.Warnings, fmt.Sprintf("%v: esi: %s", b.Config.Slaves[i].At("esi"), warning))
+			}
+		}
+	}
 	s.WireTime = b.longestWireTime().Seconds()
 	if b.Placement != nil {
 		s.Hosts, s.Bridges = len(b.Config.Hosts), len(b.Placement.Routes)
