@@ -131,15 +131,6 @@ func printJoints(w io.Writer, s *sinewv1.GetStatusResponse) error {
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 
-// brief shows a time in seconds with about three digits.
-func brief(s float64) string {
-	d, step := seconds(s), time.Duration(1)
-	for d.Abs()/step >= 1000 {
-		step *= 10
-	}
-	return d.Round(step).String()
-}
-
 // printWrapped keeps a long message within 80 columns.
 func printWrapped(w io.Writer, prefix, text string) {
 	const width = 79

@@ -25,7 +25,7 @@ func (s *Server) openBus(memory *cyclic.Memory) (err error) {
 }
 
 func (s *Server) logBusEvents(ctx context.Context) {
-	for {
+	for wasUp := false; ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -33,10 +33,10 @@ func (s *Server) logBusEvents(ctx context.Context) {
 			level := slog.LevelWarn
 			switch event.Kind {
 			case ethercat.BusUp:
-				level = slog.LevelInfo
+				level, wasUp = slog.LevelInfo, true
 			case ethercat.SlaveUp:
 				// The first start of each slave is told by that of the bus.
-				if level = slog.LevelDebug; s.isReady() {
+				if level = slog.LevelDebug; wasUp {
 					level = slog.LevelInfo
 				}
 			}
