@@ -16,6 +16,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/plain"
 	"github.com/sinew-rt/sinew/internal/server"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/units"
 )
 
 const changeRules = `
@@ -167,9 +168,9 @@ func blockListCommand(a *app) *cobra.Command {
 			for _, b := range response.Blocks {
 				budget := "-"
 				if b.Budget > 0 {
-					budget = fmt.Sprintf("%d of %s", b.Overruns, brief(b.Budget))
+					budget = fmt.Sprintf("%d of %s", b.Overruns, units.Brief(b.Budget))
 				}
-				t.row(b.Name, b.Type, b.Domain, b.State, brief(b.MeanTime)+"/"+brief(b.MaxTime), budget)
+				t.row(b.Name, b.Type, b.Domain, b.State, units.Brief(b.MeanTime)+"/"+units.Brief(b.MaxTime), budget)
 			}
 			err = t.flush()
 			for _, b := range response.Blocks {

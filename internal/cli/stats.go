@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/internal/units"
 )
 
 func init() {
@@ -46,14 +47,14 @@ func printStatistics(w io.Writer, s *sinewv1.GetStatisticsResponse) error {
 	fmt.Fprintln(w)
 	counts := newTable(w, "DOMAIN", "PERIOD", "CYCLES", "OVERRUNS", "SKIPPED", "UNPLANNED SWITCHES")
 	for _, d := range s.Domains {
-		counts.row(d.Name, brief(d.Period), d.Cycles, d.Overruns, d.SkippedTicks, d.UnplannedSwitches)
+		counts.row(d.Name, units.Brief(d.Period), d.Cycles, d.Overruns, d.SkippedTicks, d.UnplannedSwitches)
 	}
 	err := counts.flush()
 	fmt.Fprintln(w)
 	times := newTable(w, "DOMAIN", "TIME", "MIN", "MEAN", "P50", "P99", "P99.9", "MAX")
 	for _, d := range s.Domains {
 		row := func(what string, h *sinewv1.Histogram) {
-			times.row(d.Name, what, brief(h.GetMin()), brief(h.GetMean()), brief(h.GetP50()), brief(h.GetP99()), brief(h.GetP999()), brief(h.GetMax()))
+			times.row(d.Name, what, units.Brief(h.GetMin()), units.Brief(h.GetMean()), units.Brief(h.GetP50()), units.Brief(h.GetP99()), units.Brief(h.GetP999()), units.Brief(h.GetMax()))
 		}
 		row("late", d.Lateness)
 		row("run", d.Execution)

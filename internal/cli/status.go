@@ -10,6 +10,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/plain"
+	"github.com/sinew-rt/sinew/internal/units"
 )
 
 func init() {
@@ -77,7 +78,7 @@ func printBusStatus(w io.Writer, bus *sinewv1.BusStatus) {
 				deviations = append(deviations, fmt.Sprint(seconds(*slave.ClockDeviation).Nanoseconds()))
 			}
 		}
-		printWrapped(w, "       ", fmt.Sprintf("%s before SYNC0; clocks off by %s ns", brief(*bus.Sync0Margin), strings.Join(deviations, ", ")))
+		printWrapped(w, "       ", fmt.Sprintf("%s before SYNC0; clocks off by %s ns", units.Brief(*bus.Sync0Margin), strings.Join(deviations, ", ")))
 	}
 	if bus.Reason != "" {
 		printWrapped(w, "       ", bus.Reason)
@@ -93,8 +94,8 @@ func printDomains(w io.Writer, s *sinewv1.GetStatusResponse) error {
 	fmt.Fprintln(w)
 	t := newTable(w, "DOMAIN", "PERIOD", "CYCLES", "OVERRUNS", "LATE P99/MAX", "RUN P99/MAX", "LOAD")
 	for _, d := range s.Domains {
-		t.row(d.Name, brief(d.Period), d.Cycles, d.Overruns, brief(d.Lateness.GetP99())+"/"+brief(d.Lateness.GetMax()),
-			brief(d.Execution.GetP99())+"/"+brief(d.Execution.GetMax()), fmt.Sprintf("%.1f%%", 100*d.Utilisation))
+		t.row(d.Name, units.Brief(d.Period), d.Cycles, d.Overruns, units.Brief(d.Lateness.GetP99())+"/"+units.Brief(d.Lateness.GetMax()),
+			units.Brief(d.Execution.GetP99())+"/"+units.Brief(d.Execution.GetMax()), fmt.Sprintf("%.1f%%", 100*d.Utilisation))
 	}
 	return t.flush()
 }
@@ -124,7 +125,7 @@ func printJoints(w io.Writer, s *sinewv1.GetStatusResponse) error {
 			continue
 		}
 		t.row(j.Robot, j.Name, j.State, fmt.Sprintf("% .4f %s", j.Position, j.PositionUnit),
-			fmt.Sprintf("% .4f", j.Velocity), fmt.Sprintf("% .4f", j.TrackingError), brief(j.Latency), j.Quality)
+			fmt.Sprintf("% .4f", j.Velocity), fmt.Sprintf("% .4f", j.TrackingError), units.Brief(j.Latency), j.Quality)
 	}
 	return t.flush()
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/bridge"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/plain"
+	"github.com/sinew-rt/sinew/internal/units"
 )
 
 // hostTimeout is how long a host may take to give its status.
@@ -229,7 +230,7 @@ func printNetwork(w io.Writer, s *sinewv1.GetStatusResponse) error {
 	fmt.Fprintf(w, "\nhost:  %s; %d datagrams rejected, %d ticks flooded\n\n", plain.Text(n.Host), n.Rejected, n.Floods)
 	peers := newTable(w, "PEER", "STATE", "TIME", "BOUND", "ROUND TRIP", "RESTARTS", "STALE")
 	for _, p := range n.Peers {
-		peers.row(p.Name, p.State, p.TimeSource, brief(p.OffsetBound), brief(p.RoundTrip), p.Restarts, p.Stale)
+		peers.row(p.Name, p.State, p.TimeSource, units.Brief(p.OffsetBound), units.Brief(p.RoundTrip), p.Restarts, p.Stale)
 	}
 	err := peers.flush()
 	fmt.Fprintln(w)
