@@ -220,6 +220,13 @@ func TestACustomDaemonRunsItsOwnBlockAndReportsOneThatAllocatesOrPanics(t *testi
 	eventually(t, "the envelope", func() bool {
 		return math.Abs(*jsonLines[watched](t, d.ctl("signal", "watch", "--json", "--count=1", "envelope.out"))[0].Value-3) < 0.05
 	})
+	trace := filepath.Join(dir, "trace.mcap")
+	d.ctl("record", "--replay", "--duration", "300ms", "--output", trace)
+	_, refusal := d.try("replay", trace)
+	mustRefuse(t, refusal, "give --daemon")
+	mustContain(t, d.ctl("replay", trace, "--json", "--daemon", filepath.Join(dir, "mine")), `"difference":null`, `"run":["envelope","tone"]`)
+	_, refusal = d.try("replay", trace, "--daemon", "true")
+	mustRefuse(t, refusal, "said nothing")
 	d.ctl("block", "add", "careless", "lookup", "litter=30000")
 	d.await("a block allocates while it runs")
 	_, err := d.try("param", "set", "careless.index=3")

@@ -7,9 +7,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"regexp"
 	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
@@ -19,6 +17,7 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/plain"
 	"github.com/sinew-rt/sinew/internal/recording"
+	"github.com/sinew-rt/sinew/internal/units"
 )
 
 func init() {
@@ -82,8 +81,8 @@ func (f *recordFlags) plan() (p recording.Plan, err error) {
 	case !p.Overwrite && f.whenFull != "stop":
 		return p, fmt.Errorf("--when-full is stop or overwrite, not %q", f.whenFull)
 	case f.maxSize != "":
-		if p.MaxSize, err = parseFileSize(f.maxSize); err != nil {
-			return p, err
+		if p.MaxSize, err = units.ParseBytes(f.maxSize); err != nil {
+			return p, fmt.Errorf("--max-size: %w", err)
 		}
 	case p.Overwrite:
 		p.MaxSize = 100e6
@@ -95,17 +94,6 @@ func (f *recordFlags) plan() (p recording.Plan, err error) {
 		return p, fmt.Errorf("--until: %w", err)
 	}
 	return p, nil
-}
-
-var fileSizeForm = regexp.MustCompile(`^(\d{1,6}(?:\.\d+)?) ?([kmg]i?)b$`)
-
-func parseFileSize(text string) (int64, error) {
-	parts := fileSizeForm.FindStringSubmatch(strings.ToLower(text))
-	if parts == nil {
-		return 0, fmt.Errorf("--max-size: %q is no size; write one like 500kB, 20MB or 1.5GiB", text)
-	}
-	number, err := strconv.ParseFloat(parts[1], 64)
-	return int64(number * map[string]float64{"k": 1e3, "m": 1e6, "g": 1e9, "ki": 1 << 10, "mi": 1 << 20, "gi": 1 << 30}[parts[2]]), err
 }
 
 // recordingBegun starts the line by which "record start" knows that all is well.
@@ -149,6 +137,7 @@ func (f *recordFlags) record(c call, stderr io.Writer) error {
 		return err
 	}
 	defer file.Close()
+	c.out = f.reportTo(c.out, stderr)
 	capture, err := recording.NewCapture(file, header, plan)
 	if err != nil {
 		file.discard()

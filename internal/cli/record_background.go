@@ -28,22 +28,23 @@ func recordStartCommand(a *app) *cobra.Command {
 			if os.Getenv(inBackground) != "" {
 				return a.withDaemon(func(c call) error { return f.record(c, cmd.ErrOrStderr()) })(cmd, args)
 			}
-			if err := detach(); err != nil {
+			begun, err := detach()
+			if err != nil {
 				return err
 			}
 			return call{out: cmd.OutOrStdout(), json: a.json}.done(map[string]any{"file": f.output},
-				"%s%s; end it with \"sinewctl record stop %[2]s\"", recordingBegun, f.output)
+				"%s; end it with \"sinewctl record stop %s\"", begun, f.output)
 		},
 	}
 	f.declare(cmd)
 	return cmd
 }
 
-// detach runs this command again in a session of its own, and returns once that is recording.
-func detach() error {
+// detach runs this command again in a session of its own, and returns what that says once it is recording.
+func detach() (begun string, err error) {
 	self, err := os.Executable()
 	if err != nil {
-		return err
+		return "", err
 	}
 	child := exec.Command(self, os.Args[1:]...)
 	child.Env, child.SysProcAttr = append(os.Environ(), inBackground+"=1"), &syscall.SysProcAttr{Setsid: true}
@@ -52,18 +53,18 @@ func detach() error {
 		err = child.Start()
 	}
 	if err != nil {
-		return err
+		return "", err
 	}
 	var lines []string
 	for scanner := bufio.NewScanner(said); scanner.Scan(); lines = append(lines, scanner.Text()) {
 		if strings.HasPrefix(scanner.Text(), recordingBegun) {
-			return child.Process.Release()
+			return scanner.Text(), child.Process.Release()
 		}
 	}
 	if err := child.Wait(); lines == nil {
-		return fmt.Errorf("the recorder ended at once: %w", err)
+		return "", fmt.Errorf("the recorder ended at once: %w", err)
 	}
-	return errors.New(strings.TrimPrefix(strings.Join(lines, "\n"), "sinewctl: "))
+	return "", errors.New(strings.TrimPrefix(strings.Join(lines, "\n"), "sinewctl: "))
 }
 
 func recordStopCommand(a *app) *cobra.Command {
@@ -101,7 +102,7 @@ func stopWriter(cmd *cobra.Command, path string) error {
 	}
 	file, err := os.Open(path)
 	if err != nil {
-		return err
+		return fmt.Errorf(`%w; name the file that "record start" was given`, err)
 	}
 	defer file.Close()
 	for told := false; cmd.Context().Err() == nil; time.Sleep(20 * time.Millisecond) {

@@ -114,7 +114,7 @@ func recordRecoverCommand(a *app) *cobra.Command {
 				}); err != nil {
 					return err
 				}
-				return call{out: cmd.OutOrStdout(), json: a.json}.done(recordingReport{f.output, summary}, "%s: %v", f.output, summary)
+				return call{out: f.reportTo(cmd.OutOrStdout(), cmd.ErrOrStderr()), json: a.json}.done(recordingReport{f.output, summary}, "%s: %v", f.output, summary)
 			})
 		},
 	}
@@ -167,16 +167,29 @@ status is 1 if outputs differ.`,
 			}
 			child := exec.CommandContext(cmd.Context(), daemon, "--replay="+args[0], "--config="+config,
 				"--tolerance="+strconv.FormatFloat(tolerance, 'g', -1, 64), "--json="+strconv.FormatBool(a.json))
-			var complaint strings.Builder
-			child.Stdout, child.Stderr = cmd.OutOrStdout(), &complaint
-			if err := child.Run(); complaint.Len() == 0 || err == nil {
-				return err
-			}
-			return errors.New(strings.TrimPrefix(strings.TrimSpace(complaint.String()), "sinewd: "))
+			return relayReplay(child, cmd.OutOrStdout())
 		},
 	}
 	cmd.Flags().StringVar(&config, "config", "", "try the net of this config (default: the one in the recording)")
 	cmd.Flags().StringVar(&daemon, "daemon", "", "let this sinewd of your own do the replay, with its block types")
 	cmd.Flags().Float64Var(&tolerance, "tolerance", 0, "by how much values may differ")
 	return cmd
+}
+
+// relayReplay passes on a daemon's verdict. Silence is none, so that a wrong program cannot pass a replay.
+func relayReplay(daemon *exec.Cmd, out io.Writer) error {
+	const remedy = "give --daemon the path of your own sinewd"
+	var complaint strings.Builder
+	daemon.Stderr = &complaint
+	verdict, err := daemon.Output()
+	_, written := out.Write(verdict)
+	switch {
+	case err != nil && complaint.Len() > 0:
+		return errors.New(strings.TrimPrefix(strings.TrimSpace(complaint.String()), "sinewd: "))
+	case err != nil:
+		return fmt.Errorf("%s did not replay: %w; %s", daemon.Path, err, remedy)
+	case len(verdict) == 0:
+		return fmt.Errorf("%s said nothing; %s", daemon.Path, remedy)
+	}
+	return written
 }

@@ -22,6 +22,16 @@ func (f *outputFlags) declare(cmd *cobra.Command, usage string) {
 	cmd.Flags().BoolVar(&f.force, "force", false, "replace the output if it exists")
 }
 
+// reportTo keeps a command's last words out of an output that is its own standard output.
+func (f *outputFlags) reportTo(stdout, stderr io.Writer) io.Writer {
+	own, _ := os.Stdout.Stat()
+	// Nothing is the same file as one that cannot be looked at.
+	if output, _ := os.Stat(f.output); os.SameFile(own, output) {
+		return stderr
+	}
+	return stdout
+}
+
 // outputFile is locked while it is open, which is also how "record stop" finds its writer.
 type outputFile struct {
 	*os.File

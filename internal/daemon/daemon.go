@@ -85,11 +85,11 @@ func (d *daemon) run(stop context.Context) error {
 	go func() { workEnded <- d.server.Run(work) }()
 	select {
 	case <-d.core.Exited():
-		return d.coreDied()
+		err = d.coreDied()
 	case <-stop.Done():
+		err = d.shutDown(endWork, workEnded)
 	}
-	err = d.shutDown(endWork, workEnded)
-	// Clients whose motion was just stopped get to hear why.
+	// Clients whose motion or recording was just stopped get to hear why.
 	farewell, cancel := context.WithTimeout(alive, 200*time.Millisecond)
 	defer cancel()
 	_ = web.Shutdown(farewell) // those still there are cut off

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"math"
 	"slices"
 	"syscall"
 	"testing"
@@ -117,6 +118,36 @@ func TestAPlanKeepsExactlyItsTicks(t *testing.T) {
 	}
 	if _, err := capture(t, io.Discard, Plan{Trigger: condition(t, "ramp < 0")}, ramp(0, 100)); !errors.Is(err, ErrNeverTriggered) {
 		t.Errorf("a trigger that is never met: %v", err)
+	}
+}
+
+func TestEachKindOfConditionStartsAtItsOwnTick(t *testing.T) {
+	// The value is 0 until tick 100 and from tick 400, of lowered quality at 200, and invalid at 300.
+	var entries []*Entry
+	for tick := range int64(600) {
+		at := time.Duration(tick) * time.Millisecond
+		sample := domains.Sample{Event: domains.Event{Tick: tick, Valid: tick != 300, Quality: 1}, Floats: []float64{0}}
+		if tick >= 100 && tick < 400 && tick != 300 {
+			sample.Floats[0] = 1
+		}
+		if tick == 200 {
+			sample.Quality = 0.5
+		}
+		entries = append(entries, NewFrame(0, domains.Frame{Tick: tick, Time: at, Samples: []domains.Sample{sample}}))
+		if kind := map[int64]string{450: "stopped", 500: Failure}[tick]; kind != "" {
+			entries = append(entries, NewEvent(int64(at), &Event{Kind: kind, Unit: "arm"}))
+		}
+	}
+	for _, c := range []struct {
+		text        string
+		from, fires int
+	}{{"ramp", 0, 100}, {"r* == true", 0, 100}, {"bad ramp", 0, 200}, {"bad ramp", 201, 300}, {"not ramp", 100, 400}, {"ramp < 1", 100, 400}, {"failure", 0, 500}} {
+		var file bytes.Buffer
+		_, err := capture(t, &file, Plan{Trigger: condition(t, c.text), PreTrigger: 10 * time.Millisecond}, entries[c.from:])
+		must(t, err)
+		if start := summaryOf(t, file.Bytes()).Start; math.Round(1e3*start) != float64(c.fires-10) {
+			t.Errorf("%q from tick %d: the recording starts at %g s, not 10 ms before tick %d", c.text, c.from, start, c.fires)
+		}
 	}
 }
 

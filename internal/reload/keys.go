@@ -31,7 +31,7 @@ func (d difference) effect() effect {
 	switch path := strings.Join(d.path, "."); {
 	case d.path[0] == "block", d.path[0] == "transition", isServoParameter(d.path):
 		return changesNet
-	case d.path[0] == "log", path == "flight_recorder.before", path == "flight_recorder.after", path == "flight_recorder.quota_mb":
+	case d.path[0] == "log", path == "flight_recorder.before", path == "flight_recorder.after", path == "flight_recorder.quota":
 		return changesSetting
 	}
 	return needsRestart

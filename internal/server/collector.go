@@ -177,7 +177,7 @@ func (c *collector) collect() (*sinewv1.RecordResponse, error) {
 	}
 	lost := func(total uint64, known *uint64, what string) {
 		if n := total - *known; n > 0 {
-			text := fmt.Sprintf("%d %s were dropped, since they were not taken in time; record fewer signals, raise the divisor, or use a faster disk", n, what)
+			text := fmt.Sprintf("%d %s were dropped, since they were not taken in time; record fewer signals, raise the divisor, use a faster disk, or raise tap_bytes under [net]", n, what)
 			*known, entries = total, append(entries, recording.NewEvent(int64(now), &recording.Event{Kind: recording.Dropped, Count: n, Text: text}))
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"connectrpc.com/connect"
@@ -32,6 +33,8 @@ type flightRecorder struct {
 	store   recording.Store
 	closing chan struct{}
 	close   func()
+	// coreDeath is set before closing, if that is the reason.
+	coreDeath atomic.Pointer[string]
 
 	// turn is held for the rest. It is a channel because collecting may wait.
 	turn      chan struct{}
@@ -150,7 +153,7 @@ func (s *Server) collectFlight() {
 		f.backlog.Add(e)
 	}
 	const slack = time.Second // for a save that is late
-	f.backlog.Trim(news.NowNs-int64(cfg.Before+cfg.After+slack), min(maxFlightBytes, cfg.Quota()/2))
+	f.backlog.Trim(news.NowNs-int64(cfg.Before+cfg.After+slack), min(maxFlightBytes, int64(cfg.Quota)/2))
 }
 
 // saveFlight starts to save a failure, unless that has been done.
@@ -173,7 +176,11 @@ func (s *Server) saveFlight(unit string, at time.Duration, cause string) *flight
 		defer close(save.done)
 		if s.writeFlight(inForce, path, at, cause) {
 			save.path = path
-			s.logOf(logging.Recorder).Info("the flight recorder saved "+path, logging.FlightRecording, "unit_name", unit, "recording", path)
+			fields := []any{logging.FlightRecording, "recording", path}
+			if unit != deadCore {
+				fields = append(fields, "unit_name", unit)
+			}
+			s.logOf(logging.Recorder).Info("the flight recorder saved "+path, fields...)
 		}
 		close(save.named)
 		after := inForce.FlightRecorder.After
@@ -210,7 +217,7 @@ func (s *Server) writeFlight(inForce *config.Config, path string, at time.Durati
 	header.Config = inForce.Text
 	// The wall clock may have been set since the start.
 	header.Cause, header.OriginNs = strings.ToValidUTF8(cause, "?"), time.Now().Add(-s.now()).UnixNano()
-	err := f.store.Save(path, header, entries, cfg.Quota())
+	err := f.store.Save(path, header, entries, int64(cfg.Quota))
 	if err != nil {
 		s.flightWarning("could not save "+path, err)
 	}
@@ -247,6 +254,7 @@ const deadCore = "core died"
 // SaveLastFlight saves the seconds before the core's death, and any failure that is under way. It
 // returns the file, or nothing.
 func (s *Server) SaveLastFlight(cause string) string {
+	s.flight.coreDeath.Store(&cause)
 	save := s.saveFlight(deadCore, s.now(), cause)
 	if s.finishFlights(); !isClosed(save.named) {
 		return ""

@@ -48,8 +48,9 @@ func (s *Server) Record(ctx context.Context, request *sinewv1.RecordRequest, str
 	var ending error
 	responses := make(chan *sinewv1.RecordResponse, maxUnsentResponses)
 	go func() {
-		defer close(responses)
+		// Closing the tap waits for a tick, which the client of a dead core should not.
 		defer c.close(ctx)
+		defer close(responses)
 		for ending == nil && ctx.Err() == nil {
 			if unsent.Load() < maxUnsentBytes && len(responses) < cap(responses) {
 				var response *sinewv1.RecordResponse
@@ -61,6 +62,8 @@ func (s *Server) Record(ctx context.Context, request *sinewv1.RecordRequest, str
 			}
 			if stalled := s.stalled.Load(); stalled != nil {
 				ending = aborted("%s", *stalled)
+			} else if death := s.flight.coreDeath.Load(); death != nil {
+				ending = aborted("%s", *death)
 			} else if s.flight.isClosing() {
 				ending = aborted("the daemon is shutting down")
 			}

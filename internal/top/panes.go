@@ -60,8 +60,12 @@ func optionalTime(seconds *float64) string {
 
 func domainsPane(s Snapshot, width int, full bool) []line {
 	t := newTable("2 DOMAIN", "PERIOD", "OVERRUNS", "LOAD", "LATE P99", "MAX", sparkScale)
+	loads := map[string]float64{}
+	for _, d := range s.Status.Domains {
+		loads[d.Name] = d.Utilisation
+	}
 	for _, d := range s.Statistics.Domains {
-		t.row(styleIf(d.Overruns > 0, caution), d.Name, units.Brief(d.Period), count(d.Overruns), fmt.Sprintf("%.0f%%", 100*d.Execution.GetMean()/d.Period),
+		t.row(styleIf(d.Overruns > 0, caution), d.Name, units.Brief(d.Period), count(d.Overruns), fmt.Sprintf("%.0f%%", 100*loads[d.Name]),
 			units.Brief(d.Lateness.GetP99()), units.Brief(d.Lateness.GetMax()), spark(d.Lateness))
 	}
 	lines := t.lines(width, false)
