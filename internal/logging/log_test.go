@@ -1,9 +1,10 @@
 package logging
 
 import (
-	"log/slog"
+	_ "embed"
 	"os"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -44,19 +45,23 @@ func TestTheLatestMessagesAreKeptWhateverTheLevel(t *testing.T) {
 	}
 }
 
+//go:embed ids.go
+var idsSource string
+
 func TestTheManualHasEveryMessageID(t *testing.T) {
 	manual, err := os.ReadFile("../../docs/watching.md")
 	if err != nil {
 		t.Fatal(err)
 	}
+	ids := regexp.MustCompile(`MessageID\("(.*)"\)`).FindAllStringSubmatch(idsSource, -1)
 	seen := map[string]bool{}
-	for _, id := range []slog.Attr{
-		Started, Ready, Stopped, CoreDied, CoreStalled, UnitState, UnitFailed, BusEvent, BlockTrouble, NetChanged, SetupChanged, AccessChanged, FlightRecording,
-	} {
-		text := id.Value.String()
-		if seen[text] || !strings.Contains(string(manual), "`"+text+"`") {
-			t.Errorf("%s is used twice, or is not the one that the manual promises", text)
+	for _, id := range ids {
+		if seen[id[1]] || !strings.Contains(string(manual), "`"+id[1]+"`") {
+			t.Errorf("%s is used twice, or is not one that the manual promises", id[1])
 		}
-		seen[text] = true
+		seen[id[1]] = true
+	}
+	if promised := regexp.MustCompile("(?m)^\\| `[0-9a-f]{32}`").FindAll(manual, -1); len(promised) != len(ids) {
+		t.Errorf("the manual promises %d ids, and there are %d", len(promised), len(ids))
 	}
 }

@@ -98,6 +98,8 @@ func scalarOf(t reflect.Type, tag reflect.StructTag) string {
 	switch zero := reflect.Zero(t); {
 	case t == reflect.TypeFor[time.Duration]():
 		return "duration"
+	case t == reflect.TypeFor[config.Quota]():
+		return "size"
 	case t == reflect.TypeFor[config.SlaveRef]():
 		return "position or name"
 	case tag.Get("unit") != "":
