@@ -65,7 +65,7 @@ func (p *page) addBus(bus *sinewv1.BusStatus, counts *sinewv1.BusStatistics) {
 	p.flag("bus_operational", nil, bus.State == "OP", "Whether every required slave is in OP.")
 	p.counter("bus_frames", nil, counts.Frames, "Cyclic frames sent.")
 	p.counter("bus_lost_frames", nil, counts.LostFrames, "Frames that did not return in time.")
-	p.counter("bus_working_counter_errors", nil, counts.WorkingCounterErrors, "Frames that some slave did not process.")
+	p.counter("bus_wkc_errors", nil, counts.WorkingCounterErrors, "Frames that some slave did not process.")
 	if bus.Sync0Margin != nil {
 		p.gauge("bus_sync0_margin_seconds", nil, *bus.Sync0Margin, "How long before SYNC0 the frame passes.")
 	}
