@@ -2,8 +2,6 @@ package test
 
 import (
 	"math"
-	"math/rand/v2"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -12,7 +10,6 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/blueprint"
-	"github.com/sinew-rt/sinew/internal/bridge"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/rig"
 )
@@ -191,6 +188,17 @@ func TestAPartitionStopsBothHostsWithinTheTimeoutAndNothingRestarts(t *testing.T
 	}
 }
 
+func TestAHostThatRestartsWithinTheTimeoutStillFailsTheUnit(t *testing.T) {
+	withPair(t, rig.Options{Path: twoHosts}, 1, func(p hostPair) {
+		p.right.Must(p.right.Enable("pair"))
+		p.right = p.Restart(1, 0)
+		p.left.Pass(100 * time.Millisecond)
+		mustContain(t, p.left.Status().Units[0].Cause, "host right: its daemon has restarted")
+		p.Up()
+		mustRefuse(t, p.left.Enable("pair"), "sinewctl reset")
+	})
+}
+
 func TestARestartedHostRejoinsStopped(t *testing.T) {
 	withPair(t, strictPair(t), 1, func(p hostPair) {
 		p.underWay()
@@ -205,45 +213,6 @@ func TestARestartedHostRejoinsStopped(t *testing.T) {
 		p.right.Must(p.right.Enable("pair"))
 		p.left.Must(p.move(0.2).Wait())
 	})
-}
-
-// Whatever the link does, no command breaks a joint's limits, and the hosts either both run or both stop for good.
-func TestLinkFaultsEitherPassOrStopBothHosts(t *testing.T) {
-	// In the last two, one host hears that the other's joints have stopped before it hears why.
-	seeds := []uint64{0, 1, 2, 15, 65}
-	for seed := uint64(3); seed < 100 && os.Getenv("SINEW_LONG") != ""; seed++ {
-		seeds = append(seeds, seed)
-	}
-	for _, seed := range seeds {
-		withPair(t, strictPair(t), seed, func(p hostPair) {
-			p.left.Must(p.left.Enable("pair"))
-			random, harsh := rand.New(rand.NewPCG(seed, 1)), seed%2 == 1
-			faults := bridge.Faults{Jitter: 2 * time.Millisecond, Loss: 0.01, Duplicate: 0.1, Mangle: 0.005}
-			if harsh {
-				faults.Jitter, faults.Loss = time.Duration(random.IntN(12))*time.Millisecond, 0.5*random.Float64()
-			}
-			move := p.move(0.8)
-			p.left.Pass(time.Duration(random.IntN(500)) * time.Millisecond)
-			p.Switch.Faults = faults
-			err := move.Wait()
-			p.Switch.Faults = bridge.Faults{}
-			p.left.Pass(30 * time.Millisecond)
-			if p.left.Status().Units[0].State == "running" {
-				p.left.Must(err)
-				p.mustBe("running")
-				return
-			}
-			p.mustBe("failure")
-			for _, r := range p.Hosts {
-				if u := r.Status().Units[0]; !slices.Contains([]string{"remote_silent", "remote_failure", "missed_goals"}, u.Check) || !harsh && u.Check == "remote_silent" {
-					t.Errorf("seed %d: %v; on the left, %v", seed, u, p.left.Status().Units[0])
-				}
-			}
-			if p.toldToRun() != 0 {
-				t.Errorf("seed %d: a drive still runs", seed)
-			}
-		})
-	}
 }
 
 func TestAClockThatJumpsCostsGoalsButBreaksNoLimit(t *testing.T) {

@@ -18,6 +18,8 @@ const (
 	summarySize = 2 // flags, and the check that failed
 	// MaxNote is the size of what a server may have sent along with a unit's state.
 	MaxNote = 1300
+	// Restarted is the code of a RemoteSilent cause whose host came back, without its memory, within the timeout.
+	Restarted = 1
 )
 
 const (
@@ -47,6 +49,7 @@ type Part struct {
 	Inlet         *Inlet
 	Said, Heard   *cyclic.Latest
 	remoteEnabled bool
+	session       uint64 // of the last state heard
 }
 
 type mirrorBlock struct {
@@ -65,7 +68,8 @@ func (b *mirrorBlock) Cycle(t domains.Tick) error {
 	}
 	for _, part := range m.Parts {
 		remote, age := part.hear(t.Time, m.Timeout)
-		if age <= m.Timeout {
+		restarted := part.session != 0 && part.session != part.Inlet.readSession
+		if part.session = part.Inlet.readSession; age <= m.Timeout && !restarted {
 			if part.remoteEnabled && !remote.Enabled && remote.Failure == safety.None {
 				m.Unit.Disable()
 			}
@@ -74,6 +78,10 @@ func (b *mirrorBlock) Cycle(t domains.Tick) error {
 			part.remoteEnabled = false
 		}
 		seen := safety.Mirror(remote, age, m.Timeout)
+		if restarted {
+			// That its part is off is no request to disable, after which an enable would need no reset.
+			seen = safety.Observation{Cause: safety.Cause{Check: safety.RemoteSilent, Code: Restarted}, Idle: true}
+		}
 		seen.Tick, seen.Time = t.Number, t.Time
 		part.Member.Observe(seen)
 	}

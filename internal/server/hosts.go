@@ -58,6 +58,10 @@ func (s *Server) examineRemote(u *unit, member int, c safety.Cause) (f finding, 
 		f.what, f.origin, f.vague = fmt.Sprintf("its part of the unit has failed (%v)", safety.Check(c.Code)), heard.cause, heard.vague || heard.cause == ""
 		return f, true
 	}
+	if c.Code == bridge.Restarted {
+		f.what, f.remedy = "its daemon has restarted", "look in its journal for the reason"
+		return f, true
+	}
 	f.what = fmt.Sprintf("nothing has come from it for %v, and %v is allowed", duration(c.Value), duration(c.Limit))
 	if c.Value >= time.Duration(math.MaxInt64).Seconds() {
 		f.what = "nothing has come from it yet"
