@@ -14,7 +14,7 @@ func init() {
 
 type timingWatch struct {
 	Beat     domains.In[bool]      `port:"beat" doc:"Any signal that the goals' domain writes from nothing at each tick."`
-	Measured []domains.In[float64] `port:"measured" doc:"Measurements, whose quality tells of lost frames."`
+	Measured []domains.In[float64] `port:"measured,optional" doc:"Measurements, whose quality tells of lost frames."`
 
 	GoalPeriod     time.Duration `param:"goal_period,required,init" above:"0" doc:"The period of the goals' domain."`
 	MaxGoalsInARow int64         `param:"max_missed_goals,init" min:"0" doc:"Goals that may be missed in a row."`

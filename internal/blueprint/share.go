@@ -56,6 +56,7 @@ func (b *Blueprint) cut(host int) {
 	}
 	for _, r := range b.Robots {
 		b.keepGoalsLocally(r)
+		b.countFramesLocally(r)
 	}
 	b.cutConfigurations(successors)
 	p.whole = nil
@@ -201,6 +202,25 @@ func (b *Blueprint) keepGoalsLocally(r *Robot) {
 		Name: name, Type: "logic", Domain: b.BusDomain(), Fixed: true, Builtin: true, Pos: pos(r.Config.Place),
 		Ports: map[string]any{"in": local, "out": name}, Params: map[string]any{"op": "and"},
 	})
+}
+
+// countFramesLocally leaves each bus's lost frames to its own host. Elsewhere a silent bridge would pass for them.
+func (b *Blueprint) countFramesLocally(r *Robot) {
+	for _, u := range r.Units {
+		watch := b.Block(r.memberName("timing", u))
+		if watch == nil {
+			continue
+		}
+		var local []string
+		for _, j := range r.Joints {
+			if j.Unit == u && !j.Remote() {
+				local = append(local, j.Signal("position"))
+			}
+		}
+		if watch.Ports["measured"] = local; local == nil {
+			delete(watch.Ports, "measured")
+		}
+	}
 }
 
 func (b *Blueprint) addSender(channel int) {
