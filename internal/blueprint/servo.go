@@ -173,7 +173,7 @@ func (b *Blueprint) commandPort(j *Joint, port string) (*domains.BlockSpec, stri
 }
 
 func (b *Blueprint) addCommand(j *Joint, index int, problems *tomlfile.Problems) {
-	ports := map[string]any{"reference": j.Signal("reference.position"), "reference_velocity": j.Signal("reference.velocity")}
+	ports := map[string]any{"reference": j.Signal("reference.commanded"), "reference_velocity": j.Signal("reference.velocity")}
 	for _, flag := range []string{"tracking", "guiding", "homing"} {
 		ports[flag] = j.Signal("reference." + flag)
 	}

@@ -16,7 +16,7 @@ const (
 )
 
 type command struct {
-	Reference         input            `port:"reference" doc:"The position from servo_reference."`
+	Reference         input            `port:"reference" doc:"The commanded position from servo_reference."`
 	ReferenceVelocity input            `port:"reference_velocity" doc:"The velocity from it."`
 	Tracking          domains.In[bool] `port:"tracking" doc:"From it too."`
 	Guiding           domains.In[bool] `port:"guiding" doc:"From it too."`

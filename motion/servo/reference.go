@@ -37,6 +37,7 @@ type reference struct {
 	Position     output            `port:"position" doc:"Where the joint should be."`
 	Velocity     output            `port:"velocity" doc:"How fast it should move."`
 	Acceleration output            `port:"acceleration" doc:"How it should accelerate."`
+	Commanded    output            `port:"commanded" doc:"The position for the actuator. It differs while the unit starts: the law then holds the joint, and the actuator waits for the setpoint to get there."`
 	Tracking     domains.Out[bool] `port:"tracking" doc:"The servo law is in charge."`
 	Guiding      domains.Out[bool] `port:"guiding" doc:"A hand is."`
 	Homing       domains.Out[bool] `port:"homing" doc:"The drive is."`
@@ -47,6 +48,7 @@ type reference struct {
 	mode               motion.Mode // of the last cycle
 	position, velocity float64
 	offset, drift      float64 // from the setpoint and its velocity
+	stood              float64 // where the joint was when it was enabled
 }
 
 func (b *reference) On(domains.Tick) error {
@@ -56,7 +58,11 @@ func (b *reference) On(domains.Tick) error {
 
 func (b *reference) Cycle(t domains.Tick) error {
 	mode := motion.Mode(b.SetpointMode.Get())
-	if !b.UnitRunning.Valid() || !b.UnitRunning.Get() {
+	enabled, unitRunning := b.State.Valid() && b.State.Get() == actuatorRunning, b.UnitRunning.Valid() && b.UnitRunning.Get()
+	if !enabled {
+		b.stood = b.MeasuredPosition.Get()
+	}
+	if !unitRunning {
 		mode, b.mode, b.offset, b.drift = motion.ModeTrack, motion.ModeTrack, 0, 0
 	}
 	following := mode == motion.ModeGuide || mode == motion.ModeHome
@@ -74,10 +80,16 @@ func (b *reference) Cycle(t domains.Tick) error {
 		acceleration = b.track(t.Dt())
 	}
 	b.mode = mode
-	b.Position.Set(b.position)
-	b.Velocity.Set(b.velocity)
+	position, velocity := b.position, b.velocity
+	if enabled && !unitRunning {
+		// After a stop the setpoint may still be on its way to the joint, and a law must not chase it.
+		position, velocity, acceleration = b.stood, 0, 0
+	}
+	b.Commanded.Set(b.position)
+	b.Position.Set(position)
+	b.Velocity.Set(velocity)
 	b.Acceleration.Set(acceleration)
-	b.Tracking.Set(!following && b.State.Valid() && b.State.Get() == actuatorRunning)
+	b.Tracking.Set(!following && enabled)
 	b.Guiding.Set(mode == motion.ModeGuide)
 	b.Homing.Set(mode == motion.ModeHome)
 	return nil
