@@ -14,7 +14,7 @@ func init() {
 }
 
 const (
-	// catchUpShare is how far above a joint's limits the keeper may go: a motion may be using them to the full.
+	// catchUpShare is how far above a joint's acceleration limit the keeper may go: a motion may be using it to the full.
 	catchUpShare = 1.08
 	// closingShare is the part of the acceleration limit with which it closes in on a goal that moves.
 	closingShare = 0.07
@@ -37,7 +37,7 @@ type goalKeeper struct {
 	Brake           bool          `param:"brake,init" doc:"Come to rest while goals are missing, rather than keep the velocity."`
 	MinPosition     []float64     `param:"min_position,required,init" size:"n" doc:"Lowest positions."`
 	MaxPosition     []float64     `param:"max_position,required,init" size:"n" doc:"Highest positions."`
-	MaxVelocity     []float64     `param:"max_velocity,required,init" size:"n" above:"0" doc:"Highest speeds of a motion."`
+	MaxVelocity     []float64     `param:"max_velocity,required,init" size:"n" above:"0" doc:"Highest speeds while catching up: a little above those of a motion."`
 	MaxAcceleration []float64     `param:"max_acceleration,required,init" size:"n" above:"0" doc:"Highest accelerations of a motion."`
 
 	// The velocities are differences of positions, as the actuators take them.
@@ -112,7 +112,7 @@ func (k *goalKeeper) steer(i int, direct, dt float64, missing bool, stopTime flo
 		}
 		wanted = goalVelocity + math.Copysign(approach(math.Abs(gap), rate, dt), gap)
 	}
-	fastest, hardest := catchUpShare*k.MaxVelocity[i], catchUpShare*limit
+	fastest, hardest := k.MaxVelocity[i], catchUpShare*limit
 	wanted = clamp(wanted,
 		-min(fastest, approach(k.position[i]-k.MinPosition[i], hardest, dt)),
 		min(fastest, approach(k.MaxPosition[i]-k.position[i], hardest, dt)))

@@ -134,7 +134,7 @@ func (b *Blueprint) addGoalKeeper(r *Robot) {
 	var low, high, velocity, acceleration []float64
 	for _, j := range r.Joints {
 		low, high = append(low, j.Limits.MinPosition), append(high, j.Limits.MaxPosition)
-		velocity, acceleration = append(velocity, j.Limits.Velocity), append(acceleration, j.Limits.Acceleration)
+		velocity, acceleration = append(velocity, j.catchUpSpeed()), append(acceleration, j.Limits.Acceleration)
 	}
 	b.Net.Blocks = append(b.Net.Blocks, domains.BlockSpec{
 		Name: r.Signal("goal_keeper"), Type: "goal_keeper", Domain: b.BusDomain(), Pos: at, Ports: ports,
@@ -150,6 +150,15 @@ func (b *Blueprint) addGoalKeeper(r *Robot) {
 		Name: r.Signal("beat"), Kind: domains.Latest, From: trajectory, To: b.BusDomain(), Fixed: true, Pos: at,
 		Signals: []domains.Crossing{{From: r.Signal("goal.beat"), To: r.Signal("beat")}},
 	})
+}
+
+// catchUpSpeed is the most with which a joint makes up for missed goals.
+func (j *Joint) catchUpSpeed() float64 {
+	if j.Config.Mode == "torque" {
+		// Its speed is judged as measured, so most of LimitMargin must be left for the law's overshoot.
+		return 1.01 * j.Limits.Velocity
+	}
+	return 1.08 * j.Limits.Velocity
 }
 
 func (b *Blueprint) addTimingWatch(r *Robot, u *Unit) {
