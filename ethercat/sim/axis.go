@@ -17,6 +17,7 @@ type Axis struct {
 	noise  rand.PCG
 
 	motion  Motion
+	sampled float64 // the position at the last sample, which under SYNC0 is that of the pulse
 	effort  Effort
 	planted bool
 	zero    float64 // the encoder's count at position zero
@@ -120,6 +121,7 @@ func setSaturated(e *dict.Entry, v float64) {
 // report writes the actual values as they were a moment (age) ago.
 func (a *Axis) report(age time.Duration) {
 	o := &a.obj
+	a.sampled = a.motion.Position - a.motion.Velocity*seconds(age)
 	position := a.actual() - a.motion.Velocity*seconds(age)*a.counts
 	if n := uint64(max(a.config.EncoderNoise, 0)); n > 0 {
 		position += float64(a.noise.Uint64()%(2*n+1)) - float64(n)
@@ -212,5 +214,6 @@ func (a *Axis) SetLoad(torque float64) {
 	a.config.Load = torque
 }
 
-// Shaft returns a func that gives the shaft's true position. It is only for use inside a func given to [Slave.Feed].
-func (a *Axis) Shaft() func() float64 { return func() float64 { return a.motion.Position } }
+// Shaft returns a func that gives the shaft's true position at the time of the axis's last sample.
+// It is only for use inside a func given to [Slave.Feed].
+func (a *Axis) Shaft() func() float64 { return func() float64 { return a.sampled } }
