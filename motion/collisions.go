@@ -100,6 +100,15 @@ func (p *planner) surroundings() [][]float64 {
 	return postures
 }
 
+// foresight is for how many seconds at the present velocities a live motion's way must be known.
+func (q *queue) foresight(r *report) (seconds float64) {
+	// Twice the time that a stop from this speed takes on average, since the joints may be speeding up.
+	for i, j := range q.joints {
+		seconds = max(seconds, math.Abs(r.velocity[q.indices[i]])/j.Acceleration+2*j.Acceleration/j.Jerk)
+	}
+	return seconds + watchTicks*q.c.layout.Period.Seconds()
+}
+
 // watch stops jogs, streams and custom motions whose way to rest is not free.
 func (c *Controller) watch() {
 	c.mu.Lock()
@@ -116,15 +125,10 @@ func (c *Controller) watch() {
 	}
 	for _, motion := range watched {
 		q := motion.queue
-		// Twice the time that a stop from this speed takes on average, since the joints may be speeding up.
-		seconds := 0.0
-		for i, j := range q.joints {
-			seconds = max(seconds, math.Abs(r.velocity[q.indices[i]])/j.Acceleration+2*j.Acceleration/j.Jerk)
-		}
-		ahead := slices.Clone(r.goal)
+		seconds, ahead := q.foresight(&r), slices.Clone(r.goal)
 		for i, joint := range q.indices {
 			low, high := q.joints[i].band(r.goal[joint])
-			ahead[joint] = max(low, min(high, r.goal[joint]+r.velocity[joint]*(seconds+watchTicks*c.layout.Period.Seconds())))
+			ahead[joint] = max(low, min(high, r.goal[joint]+r.velocity[joint]*seconds))
 		}
 		_, obstacle, err := m.collisions.Sweep(m.posture(r.goal), m.posture(ahead), m.posture(motion.plan.from))
 		if err != nil {

@@ -72,6 +72,7 @@ func (c *Controller) Run(ctx context.Context) {
 		if len(newest) > 0 {
 			c.update(newest)
 			c.watch()
+			c.limitLiveSpeeds()
 			heard = time.Now()
 		} else if time.Since(heard) > coreTimeout+c.layout.Period {
 			c.mu.Lock()

@@ -31,6 +31,8 @@ type Motion struct {
 	// values wait to be sent to a generator.
 	values    []float64
 	finishing bool
+	// ceiling is the last that a generator was sent.
+	ceiling float64
 
 	done   chan struct{}
 	result Result

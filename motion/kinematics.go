@@ -26,6 +26,10 @@ type Kinematics struct {
 	Gravity *mechanism.Vec3
 	// Collisions is optional.
 	Collisions CollisionChecker
+	// SpeedLimit, if set, slows motions by where the robot is. Given a posture and velocities of the model's
+	// joints, it returns the highest multiple of those velocities that is allowed anywhere the robot could get
+	// in that many seconds; +Inf is no limit. It must be safe for concurrent use.
+	SpeedLimit func(posture, velocities []float64, seconds float64) (multiple float64, err error)
 }
 
 // Tool gives a part its Cartesian frames and limits.
@@ -55,6 +59,7 @@ type model struct {
 	tools      []*tool   // by part
 	gravity    mechanism.Vec3
 	collisions CollisionChecker
+	speedLimit func(posture, velocities []float64, seconds float64) (float64, error)
 }
 
 type tool struct {
@@ -111,7 +116,7 @@ func (l *layout) model(k *Kinematics) (*model, error) {
 	}
 	m := &model{
 		Model: k.Model, rest: make([]float64, k.Model.NumJoints()), tools: make([]*tool, len(l.parts)),
-		gravity: *cmp.Or(k.Gravity, &mechanism.Vec3{Z: -9.81}), collisions: k.Collisions,
+		gravity: *cmp.Or(k.Gravity, &mechanism.Vec3{Z: -9.81}), collisions: k.Collisions, speedLimit: k.SpeedLimit,
 	}
 	if !finite(m.gravity.Norm()) {
 		return nil, fmt.Errorf("gravity is %v; give finite numbers", m.gravity)

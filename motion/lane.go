@@ -41,6 +41,7 @@ type lane struct {
 	engine *Engine
 
 	rate      float64
+	ceiling   float64 // see verbCeiling
 	phase     phase
 	waited    time.Duration
 	start     runStart
@@ -89,6 +90,8 @@ func (l *lane) obey(h header, c *words.Codec) {
 		}
 	case h.verb == verbFeed:
 		l.cycle.feed(c.Rest())
+	case h.verb == verbCeiling:
+		l.ceiling = h.value
 	case h.verb == verbFinish:
 		l.cycle.Finishing = true
 	}
@@ -120,7 +123,7 @@ func (l *lane) begin(h header, c *words.Codec) {
 	for i, index := range l.indices {
 		l.now[i] = l.engine.goal[index]
 	}
-	l.active, l.started = true, false
+	l.active, l.started, l.ceiling = true, false, 1
 	l.start.pass(c)
 	l.cycle.reset(c)
 	switch kind := l.start.kind; {

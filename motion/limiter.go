@@ -32,8 +32,14 @@ func (c *Cycle) Toward(positions []float64) {
 	for i, now := range c.lane.now {
 		j := &c.lane.joints[i]
 		low, high := j.band(now.Position)
-		c.Next[i] = c.stepTo(i, max(low, min(high, positions[i])), c.lane.rate*j.speedAt(now.Position))
+		c.Next[i] = c.stepTo(i, max(low, min(high, positions[i])), c.lane.rate*c.topSpeed(i))
 	}
+}
+
+// topSpeed is the most that a joint may be asked for now, before the override.
+func (c *Cycle) topSpeed(i int) float64 {
+	j := &c.lane.joints[i]
+	return min(j.speedAt(c.q[i]), c.lane.ceiling*j.Velocity)
 }
 
 func (c *Cycle) stepTo(i int, position, speed float64) trajectory.State {
@@ -73,7 +79,7 @@ func (c *Cycle) scale(factor float64) {
 func (c *Cycle) speedScale() float64 {
 	scale := math.Inf(1)
 	for i, v := range c.wanted {
-		scale = min(scale, c.lane.joints[i].speedAt(c.q[i])/math.Abs(v))
+		scale = min(scale, c.topSpeed(i)/math.Abs(v))
 	}
 	if t := &c.tool; c.lane.start.hasChain && !math.IsInf(min(t.maxSpeed, t.maxTurnRate), 1) {
 		twist := t.Twist(c.q, c.wanted)

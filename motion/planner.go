@@ -191,7 +191,7 @@ func (p *planner) needsCells(pace Pace) bool {
 			return true
 		}
 	}
-	return !math.IsInf(min(speed, turnRate), 1)
+	return !math.IsInf(min(speed, turnRate), 1) || p.model != nil && p.model.speedLimit != nil
 }
 
 func (p *planner) toolLimits(pace Pace) (speed, turnRate float64, err error) {
@@ -206,7 +206,7 @@ func (p *planner) toolLimits(pace Pace) (speed, turnRate float64, err error) {
 	return speed, turnRate, err
 }
 
-// slow lowers a path's caps for the tool's limits, and where a joint is outside its own.
+// slow lowers a path's caps where a joint is outside its limits, for the tool's limits, and by place.
 func (p *planner) slow(curve *path.Path, pace Pace) error {
 	for c := range curve.Cells() {
 		for i, j := range p.joints {
@@ -216,6 +216,13 @@ func (p *planner) slow(curve *path.Path, pace Pace) error {
 			}
 		}
 	}
+	if err := p.slowForTool(curve, pace); err != nil {
+		return err
+	}
+	return p.slowByPlace(curve)
+}
+
+func (p *planner) slowForTool(curve *path.Path, pace Pace) error {
 	speed, turnRate, err := p.toolLimits(pace)
 	if err != nil || math.IsInf(min(speed, turnRate), 1) {
 		return err

@@ -21,6 +21,7 @@ const (
 	verbFeed                      // new values for the generator
 	verbFinish                    // let the generator end
 	verbWrench                    // a wrench from a client; value is its lifetime in seconds
+	verbCeiling                   // value is the share of their velocity limits that the joints may use in a generator
 )
 
 // header begins every message to the core.

@@ -115,7 +115,7 @@ func (q *queue) add(p *planner, plan *plan) (*Motion, error) {
 		return nil, Flushed.refusal()
 	}
 	c.lastID++
-	m := &Motion{id: c.lastID, epoch: p.epoch, queue: q, plan: plan, values: plan.values, done: make(chan struct{})}
+	m := &Motion{id: c.lastID, epoch: p.epoch, queue: q, plan: plan, values: plan.values, ceiling: 1, done: make(chan struct{})}
 	q.motions = append(q.motions, m)
 	if c.announce(Queued, m); q.committed == 0 {
 		q.begin()

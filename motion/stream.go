@@ -145,7 +145,7 @@ func (g *poseStream) Step(c *Cycle) Progress {
 	case !c.Finishing || g.share < 1:
 	case distance <= arrivedPose:
 		return Done
-	case c.lane.rate*stuckShare > c.wantedShare():
+	case c.lane.rate*c.lane.ceiling*stuckShare > c.wantedShare():
 		return c.fail(cause{code: Unreachable, value: distance, limit: arrivedPose})
 	}
 	return Continue

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
+	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/rig"
 )
 
@@ -91,28 +93,77 @@ func TestAPlannedMoveIntoAKeepOutZoneIsRefusedAndOneUpToItIsNotStopped(t *testin
 	})
 }
 
-func TestASlowZoneStopsOnlyARobotThatWouldBeTooFastInIt(t *testing.T) {
-	for _, speed := range []float64{1.5, 0.4} {
-		c := planarCell(`zone = [{ place = "door", kind = "slow", max_speed = 0.5 }]`)
-		withPlanarCell(t, cell{robot: c.robot, tables: c.tables}, func(r *rig.Rig) {
-			if speed > 1 {
-				r.AfterTick = func(string) {
-					if v := r.Drives()[0].Velocity / 100; v > 0.52 && reach(r) > 0.6 {
-						t.Fatalf("at %v m/s in the zone", v)
-					}
+const slowDoor = `zone = [{ place = "door", kind = "slow", max_speed = 0.5 }]`
+
+// noteSpeeds keeps the stretched arm's highest speeds, outside the door and in it, in m/s.
+func noteSpeeds(r *rig.Rig) (outside, inside *float64) {
+	outside, inside = new(float64), new(float64)
+	r.AfterTick = func(string) {
+		shoulder, top := r.Drives()[0], outside
+		if math.Sin(shoulder.Position/100)+0.02 > 0.6 {
+			top = inside
+		}
+		*top = max(*top, math.Abs(shoulder.Velocity/100))
+	}
+	return outside, inside
+}
+
+func TestMotionsSlowDownForASlowZoneAndSpeedUpAfterIt(t *testing.T) {
+	var robots sinewv1connect.RobotServiceClient
+	feed := func(r *rig.Rig, started *sinewv1.Motion, values []float64, to float64) {
+		for truePositions(r)[0]/to < 0.99 {
+			answer(r, robots.Feed, &sinewv1.FeedRequest{Robot: "arm", Id: started.Id, Values: values})
+			r.Pass(50 * time.Millisecond)
+		}
+		answer(r, robots.Stop, &sinewv1.StopRequest{Robot: "arm"})
+	}
+	for name, moveTo := range map[string]func(r *rig.Rig, to float64){
+		"move": func(r *rig.Rig, to float64) {
+			answer(r, robots.MoveJp, &sinewv1.MoveJpRequest{Robot: "arm", Position: []float64{to, 0}})
+		},
+		"jog": func(r *rig.Rig, to float64) {
+			velocity := []float64{math.Copysign(1.5, to), 0}
+			feed(r, answer(r, robots.ServoJv, &sinewv1.ServoJvRequest{Robot: "arm", Velocity: velocity}).Motion, velocity, to)
+		},
+		"stream": func(r *rig.Rig, to float64) {
+			target := []float64{to, 0}
+			feed(r, answer(r, robots.ServoJp, &sinewv1.ServoJpRequest{Robot: "arm", Position: target}).Motion, target, to)
+		},
+	} {
+		c := planarCell(slowDoor)
+		c.robot, c.joints, c.elbow = strings.Replace(c.robot, "check = false", "check = true", 1), "sim.position = -0.6", "sim.position = 0"
+		withPlanarCell(t, c, func(r *rig.Rig) {
+			robots = acquire(r, r.Connect("ann", access.Controller), "").Robots
+			for _, to := range []float64{0.8, -0.3} {
+				outside, inside := noteSpeeds(r)
+				moveTo(r, to)
+				if mustStillRun(r); *outside < 1.45 || *inside > 0.5 || *inside < 0.4 {
+					t.Errorf("%s to %v: %.3g m/s outside the zone, and %.3g in it", name, to, *outside, *inside)
 				}
-				mustRefuse(t, startJointMove(r, 1.5, 0).Wait(), `slow zone "door"`, "0.5 is allowed")
-				r.Pass(400 * time.Millisecond)
-				return
-			}
-			r.Must(startJointMove(r, 0.6, 0).Wait())
-			r.Must(startJointMove(r, 0.64, 0).Wait())
-			events, text := interactionsOf(r)
-			if text != "enter link2 door;" || math.Abs(events[0].Point[1]-0.6) > 0.002 || r.Clock.Now().Seconds()-events[0].Time > 0.3 {
-				t.Error(events)
 			}
 		})
 	}
+}
+
+func TestASlowZoneStopsARobotThatDoesNotSlowDownForIt(t *testing.T) {
+	withPlanarCell(t, planarCell(slowDoor), func(r *rig.Rig) {
+		_, inside := noteSpeeds(r)
+		mustRefuse(t, startJointMove(r, 1.5, 0).Wait(), `slow zone "door"`, "0.5 is allowed")
+		if r.Pass(400 * time.Millisecond); *inside > 0.52 {
+			t.Errorf("at %v m/s in the zone", *inside)
+		}
+	})
+}
+
+func TestASlowZoneLetsASlowRobotIn(t *testing.T) {
+	withPlanarCell(t, planarCell(slowDoor), func(r *rig.Rig) {
+		r.Must(startJointMove(r, 0.6, 0).Wait())
+		r.Must(startJointMove(r, 0.64, 0).Wait())
+		events, text := interactionsOf(r)
+		if text != "enter link2 door;" || math.Abs(events[0].Point[1]-0.6) > 0.002 || r.Clock.Now().Seconds()-events[0].Time > 0.3 {
+			t.Error(events)
+		}
+	})
 }
 
 func TestARobotStopsBeforeItTouchesItselfAndAContactIsAnEvent(t *testing.T) {

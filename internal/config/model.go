@@ -175,7 +175,7 @@ type DifferentialDrive struct {
 // Collision is a [robot.collision] table.
 type Collision struct {
 	tomlfile.Place
-	Check  bool       `toml:"check" default:"true" doc:"Refuse a motion whose path would collide."`
+	Check  bool       `toml:"check" default:"true" doc:"Refuse a motion whose path would collide or break a zone, and slow motions for slow zones."`
 	Margin float64    `toml:"margin" default:"5mm" unit:"m" min:"0" max:"10" doc:"The distance that motions keep."`
 	Ignore [][]string `toml:"ignore" doc:"Pairs that may touch: two elements or parts, or one and an obstacle. Neighbours need not be listed."`
 	Watch  *bool      `toml:"watch" doc:"Stop the unit before the robot touches itself or an obstacle, whatever moves it. Default: on if there are zones or obstacles."`

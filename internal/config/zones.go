@@ -8,7 +8,7 @@ import (
 type Zone struct {
 	tomlfile.Place
 	Region   Name     `toml:"place" required:"yes" doc:"The [[environment.place]] whose shapes bound the zone."`
-	Kind     string   `toml:"kind" required:"yes" oneof:"keep-out keep-in slow watch" doc:"The unit stops before the robot enters, leaves, or is too fast in it. A watch zone only gives events."`
+	Kind     string   `toml:"kind" required:"yes" oneof:"keep-out keep-in slow watch" doc:"Motions keep out of it, keep in it or slow down for it, and the unit stops if the robot would not. A watch zone only gives events."`
 	MaxSpeed float64  `toml:"max_speed" unit:"m/s" above:"0" doc:"For a slow zone: that of the fastest point."`
 	Bodies   []string `toml:"bodies" doc:"The elements or parts that it is for. Default, without points: all."`
 	Points   []string `toml:"points" doc:"Frames of which only the origin counts, such as a tool's tip."`

@@ -2,6 +2,7 @@ package kinematics
 
 import (
 	"slices"
+	"time"
 
 	"github.com/sinew-rt/sinew/mechanism"
 	"github.com/sinew-rt/sinew/mechanism/collision"
@@ -20,7 +21,7 @@ func (s *Spec) HasMass() bool {
 
 // ForMotions describes the model to a motion controller, or returns nil if there is none.
 // root tells where the model's root is in the world at the time of a check.
-func (m *Model) ForMotions(root func() (mechanism.Pose, error)) (*motion.Kinematics, error) {
+func (m *Model) ForMotions(busPeriod time.Duration, root func() (mechanism.Pose, error)) (*motion.Kinematics, error) {
 	if m.Mechanism == nil {
 		return nil, nil
 	}
@@ -55,7 +56,10 @@ func (m *Model) ForMotions(root func() (mechanism.Pose, error)) (*motion.Kinemat
 	}
 	scene, err := m.Scene()
 	if err == nil && scene.Err() == nil {
-		k.Collisions = &sweeper{model: m, scene: scene, root: root, idle: make(chan *collision.Workspace, 1)}
+		s := &sweeper{model: m, scene: scene, root: root, busPeriod: busPeriod, idle: make(chan *collision.Workspace, 1)}
+		if k.Collisions = s; m.hasSlowZones() {
+			k.SpeedLimit = s.speedLimit
+		}
 	} else if err == nil && m.NeedsCollisions() {
 		err = scene.Err()
 	}
@@ -73,25 +77,34 @@ type sweeper struct {
 	scene *collision.Scene
 	root  func() (mechanism.Pose, error)
 	idle  chan *collision.Workspace
+	// busPeriod is that of the zone_watch block.
+	busPeriod time.Duration
 }
 
-func (s *sweeper) Sweep(from, to, start []float64) (float64, string, error) {
-	var w *collision.Workspace
+// workspace returns one with the robot's root where it is now. Release it, also after an error.
+func (s *sweeper) workspace() (w *collision.Workspace, err error) {
 	select {
 	case w = <-s.idle:
 	default:
 		w = s.scene.NewWorkspace()
 	}
-	defer func() {
-		select {
-		case s.idle <- w:
-		default:
-		}
-	}()
 	root, err := s.root()
 	if err == nil {
 		err = w.SetBase(root)
 	}
+	return w, err
+}
+
+func (s *sweeper) release(w *collision.Workspace) {
+	select {
+	case s.idle <- w:
+	default:
+	}
+}
+
+func (s *sweeper) Sweep(from, to, start []float64) (float64, string, error) {
+	w, err := s.workspace()
+	defer s.release(w)
 	postures := [][]float64{slices.Clone(from), slices.Clone(to), slices.Clone(start)}
 	closure := s.model.Mechanism.NewClosure()
 	for i := 0; i < len(postures) && err == nil; i++ {

@@ -35,7 +35,7 @@ func (s *Server) openModels(memory *cyclic.Memory) (err error) {
 
 // useModel makes motions and queries use a model. It is refused while the robot has motions.
 func (s *Server) useModel(ctx context.Context, r *robot, m *kinematics.Model) error {
-	k, err := m.ForMotions(func() (mechanism.Pose, error) { return s.rootInWorld(r) })
+	k, err := m.ForMotions(s.blueprint.Bus.Period, func() (mechanism.Pose, error) { return s.rootInWorld(r) })
 	if err == nil {
 		err = r.SetKinematics(ctx, k)
 	}

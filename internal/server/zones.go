@@ -90,7 +90,7 @@ func (s *Server) describeZone(_ *unit, m blueprint.Member, c safety.Cause) (what
 		return "", ""
 	case c.Check == safety.SlowZone:
 		return fmt.Sprintf("%q moved at %.3g m/s in or into slow zone %q, where %.3g is allowed", frameName(scene, near.Body), c.Value, m.Robot.Config.Zones[near.Zone].Region, c.Limit),
-			"reset, enable, and move more slowly there"
+			"reset and enable; motions slow down there by themselves unless collision.check is off, so look at what else moved the robot"
 	}
 	return "it would have come to rest where " + scene.Describe(near), "reset, enable, and move back: any motion that goes no deeper is allowed"
 }
