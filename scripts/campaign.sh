@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/../test/campaign"
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-${GO:-go} test -c -o "$scratch/campaign"
+${GO:-go} test -vet=off -c -o "$scratch/campaign"
 
 if [ -n "${SEED:-}" ]; then
 	"$scratch/campaign" -test.run=TestCampaign
@@ -22,7 +22,7 @@ for pid in $shards; do
 done
 cat "$scratch"/*.log
 [ $result = 0 ]
-echo "$SCENARIOS scenarios passed"
+echo "all $SCENARIOS scenarios passed"
 if [ "${TEETH:-1}" = 1 ]; then
-	TEETH=1 "$scratch/campaign" -test.run=WithoutEachCheck -test.v
+	TEETH=1 "$scratch/campaign" -test.run=FailsWithoutEach -test.v
 fi

@@ -2,12 +2,9 @@ package campaign
 
 import (
 	"fmt"
-	"maps"
-	"math"
 	"math/rand/v2"
 	"os"
 	"runtime/debug"
-	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -15,8 +12,12 @@ import (
 	"github.com/sinew-rt/sinew/internal/rig"
 )
 
-// scenariosPerRun share one random plant, because bringing a bus up costs as much as several of them.
-const scenariosPerRun = 25
+const (
+	// scenariosPerRun share one random plant, because bringing a bus up costs as much as several of them.
+	scenariosPerRun = 25
+	// A campaign of so many scenarios must have dealt every fault.
+	longCampaign = 5000
+)
 
 // setting reads a number from the environment.
 func setting(t *testing.T, name string, byDefault int) int {
@@ -25,8 +26,8 @@ func setting(t *testing.T, name string, byDefault int) int {
 		return byDefault
 	}
 	n, err := strconv.Atoi(text)
-	if err != nil {
-		t.Fatalf("%s=%s: write a whole number", name, text)
+	if err != nil || n < 0 {
+		t.Fatalf("%s=%s: write a whole number, 0 or more", name, text)
 	}
 	return n
 }
@@ -34,26 +35,37 @@ func setting(t *testing.T, name string, byDefault int) int {
 func run(t *testing.T, seed int, results *tally) {
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
 	p := randomPlant(random)
-	sabotages = [2]sabotage{}
-	rig.Run(t, rig.Options{Path: "campaign.toml", Text: p.config()}, func(r *rig.Rig) {
-		defer func() {
-			if t.Failed() {
-				t.Logf("replay with: make campaign SEED=%d\nservo %v, trajectory %v, tolerances %d frames, %d ticks, %d goals, clocks %v",
-					seed, p.servo, p.trajectory, p.lostFrames, p.missedTicks, p.missedGoals, p.clocks)
-			}
-		}()
-		s := newScenario(r, random, p, results)
-		r.Up()
-		for _, robot := range p.robots {
-			s.enable(robot)
-		}
-		for number := range scenariosPerRun {
-			s.play(number)
-		}
-		for _, w := range s.watches {
-			w.undisturbed = false
+	saboteurs = make([]mischief, len(p.joints))
+	options := rig.Options{Path: "campaign.toml", Text: p.config(), Edit: p.addSaboteurs}
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("replay with: make campaign SEED=%d\nthe plant:\n%s", seed, options.Text)
 		}
 	})
+	if !p.hasBridge() {
+		rig.Run(t, options, func(r *rig.Rig) { newScenario([]*rig.Rig{r}, random, p, results).playAll() })
+		return
+	}
+	far := rig.HostClock{Start: time.Duration(random.IntN(int(50 * time.Millisecond))), Drift: between(random, -1e-4, 1e-4)}
+	rig.RunHosts(t, options, []rig.HostClock{{}, far}, uint64(seed), func(c *rig.Cluster) {
+		s := newScenario(c.Hosts, random, p, results)
+		s.network = newNetwork(c)
+		s.playAll()
+	})
+}
+
+func (s *scenario) playAll() {
+	for _, h := range s.hosts {
+		h.Up()
+	}
+	s.recover(nil)
+	s.switchFreeSince = s.Clock.Now()
+	for _, r := range s.robots {
+		s.enable(r)
+	}
+	for number := range scenariosPerRun {
+		s.play(number)
+	}
 }
 
 // TestCampaign plays SCENARIOS scenarios from the seed FIRST on, or the one run of SEED.
@@ -61,10 +73,10 @@ func run(t *testing.T, seed int, results *tally) {
 func TestCampaign(t *testing.T) {
 	// Each run makes and drops a few megabytes of queues.
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
-	first, runs := setting(t, "FIRST", 0), setting(t, "SCENARIOS", 250)/scenariosPerRun
-	shard, shards := setting(t, "SHARD", 0), setting(t, "SHARDS", 1)
+	first, runs := setting(t, "FIRST", 0), (setting(t, "SCENARIOS", 250)+scenariosPerRun-1)/scenariosPerRun
+	shard, shards := setting(t, "SHARD", 0), max(1, setting(t, "SHARDS", 1))
 	if seed := setting(t, "SEED", -1); seed >= 0 {
-		first, runs = seed, 1
+		first, runs, shard = seed, 1, 0
 	}
 	const enoughFailures = 10
 	results, failures := newTally(), 0
@@ -74,81 +86,23 @@ func TestCampaign(t *testing.T) {
 			fmt.Println("seed", seed, "failed") // now, because a long run gives the details only at its end
 		}
 	}
-	results.print()
+	fmt.Print(results)
+	if missing := results.missing(); results.scenarios >= longCampaign && len(missing) > 0 {
+		t.Errorf("the campaign never met these: %q", missing)
+	}
 }
 
 func TestASeedReplaysExactly(t *testing.T) {
-	for seed := range 3 {
+	onTwoHosts := 0
+	for !randomPlant(rand.New(rand.NewPCG(uint64(onTwoHosts), 0))).hasBridge() {
+		onTwoHosts++
+	}
+	for _, seed := range []int{onTwoHosts, onTwoHosts + 1} {
 		once, again := newTally(), newTally()
 		run(t, seed, once)
 		run(t, seed, again)
-		if once.wire != again.wire || once.wire == 0 {
-			t.Errorf("seed %d put different commands on the wire", seed)
+		if once.String() != again.String() || once.wire == 0 {
+			t.Errorf("seed %d played\n%v\nand then\n%v", seed, once, again)
 		}
 	}
-}
-
-// tally is what a campaign saw.
-type tally struct {
-	rows map[string]*row
-	wire uint64 // a hash of every command that reached a drive
-}
-
-type row struct {
-	borne, stops int
-	slowest      float64 // detection, in bus ticks
-	nearest      float64 // detection, as a share of its bound
-	// From the detection: bus ticks until a drive has its stop, and the time until a ramp is at rest.
-	told   float64
-	ramped time.Duration
-}
-
-func newTally() *tally { return &tally{rows: map[string]*row{}} }
-
-func (t *tally) row(fault string) *row {
-	if t.rows[fault] == nil {
-		t.rows[fault] = &row{}
-	}
-	return t.rows[fault]
-}
-
-func (t *tally) hear(f frame) {
-	const prime = 1099511628211
-	t.wire = (t.wire*prime^math.Float64bits(f.position))*prime ^ uint64(f.computed)
-	if f.run {
-		t.wire++
-	}
-}
-
-func (t *tally) bear(fault string) { t.row(fault).borne++ }
-
-func (t *tally) stop(fault string, took, bound, period time.Duration) {
-	r := t.row(fault)
-	r.stops++
-	r.slowest, r.nearest = max(r.slowest, float64(took)/float64(period)), max(r.nearest, float64(took)/float64(bound))
-}
-
-// react notes how the frames of one drive answered a detection.
-func (t *tally) react(fault string, w *watch, detected, period time.Duration, ramp bool) {
-	r := t.row(fault)
-	for _, f := range w.frames {
-		// A frame leaves one tick after it was computed.
-		switch after := f.computed + period - detected; {
-		case f.computed < detected:
-		case !f.run && !ramp:
-			r.told = max(r.told, float64(after)/float64(period))
-			return
-		case f.run && f.interval > 0 && math.Abs(f.speed) > w.blur(f):
-			r.ramped = max(r.ramped, after)
-		}
-	}
-}
-
-func (t *tally) print() {
-	fmt.Printf("%-28s %9s %10s %15s %12s %12s %9s\n", "fault", "tolerated", "unit stops", "slowest (ticks)", "of its bound", "told (ticks)", "ramp (ms)")
-	for _, name := range slices.Sorted(maps.Keys(t.rows)) {
-		r := t.rows[name]
-		fmt.Printf("%-28s %9d %10d %15.0f %11.0f%% %12.0f %9d\n", name, r.borne, r.stops, r.slowest, 100*r.nearest, r.told, r.ramped.Milliseconds())
-	}
-	fmt.Printf("wire hash %016x\n", t.wire)
 }
