@@ -51,8 +51,9 @@ const (
 	stopTimeout = 2 * time.Second
 	// startDelay lets all threads reach their first sleep before the first tick.
 	startDelay = 5 * time.Millisecond
-	// The clock's zero is a multiple of originGrid on CLOCK_MONOTONIC, so that another process can time the ticks.
-	originGrid = 4 * time.Millisecond
+	// The clock's zero is originOffset after a multiple of originGrid on CLOCK_MONOTONIC. So another process can
+	// time the ticks, and they keep clear of the kernel's own, which fall on whole milliseconds.
+	originGrid, originOffset = 4 * time.Millisecond, 450 * time.Microsecond
 )
 
 // runtimeTaken is set while an Executive has the process.
@@ -94,7 +95,7 @@ func Start(m *Memory, options Options, tasks ...Task) (*Executive, error) {
 	if len(e.shortfalls) > 0 && !options.BestEffort {
 		return nil, errors.Join(append(e.shortfalls, e.Stop())...)
 	}
-	e.origin.Store(int64((monotonic() + startDelay).Round(originGrid)))
+	e.origin.Store(int64((monotonic() + startDelay).Round(originGrid) + originOffset))
 	e.setState(running)
 	return e, nil
 }

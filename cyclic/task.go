@@ -111,8 +111,7 @@ func (t *Tick) Shift(d time.Duration) time.Duration {
 // a frame. Context switches between them are not counted in [Stats.UnplannedSwitches].
 func (t *Tick) BeginWait() {
 	if t.thread != nil {
-		t.waited -= monotonic()
-		t.thread.countSwitches()
+		t.waited -= t.thread.beginWait()
 	}
 }
 

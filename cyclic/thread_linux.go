@@ -25,6 +25,8 @@ type thread struct {
 	usage           unix.Rusage
 	switches        int64 // the thread's voluntary context switches when last counted
 	plannedSwitches int64 // sleeps since then
+	// unbrokenTo is the last of a run of clock readings that began at that count and has no room for a switch.
+	unbrokenTo time.Duration
 }
 
 func newThread(e *Executive, r *runner) *thread {
@@ -106,7 +108,7 @@ func (t *thread) run() {
 func (t *thread) awaitTime() (target time.Duration, ok bool) {
 	e := t.executive
 	for !e.stopping() {
-		now := monotonic()
+		now := t.look()
 		t.overdue = max(t.overdue, now-t.origin-t.due())
 		t.origin = time.Duration(e.origin.Load())
 		if target = t.origin + t.due(); now >= target {
@@ -117,6 +119,11 @@ func (t *thread) awaitTime() (target time.Duration, ok bool) {
 			sleepPinned(wake)
 			if t.Spin > 0 {
 				t.lead.woke(monotonic() - wake)
+				// There is time for this now, and a wait at the start of the tick can then do without.
+				if monotonic() < target-spareToCount {
+					t.countSwitches()
+					t.unbrokenTo = monotonic()
+				}
 			}
 		}
 	}
@@ -126,7 +133,7 @@ func (t *thread) awaitTime() (target time.Duration, ok bool) {
 // runTick runs the tick that was due at the monotonic time target.
 func (t *thread) runTick(target time.Duration) {
 	e := t.executive
-	began := monotonic()
+	began := t.look()
 	lateness := began - target
 	start := t.due() + lateness
 	if e.paced {
@@ -166,6 +173,30 @@ func (t *thread) now() time.Duration {
 		return t.tick.Time
 	}
 	return monotonic() - time.Duration(t.executive.origin.Load())
+}
+
+const (
+	// quickestSwitch is less than any processor takes to block a thread and wake it again.
+	quickestSwitch = time.Microsecond
+	spareToCount   = 10 * time.Microsecond
+)
+
+// look reads the clock, and extends the unbroken run if it can.
+func (t *thread) look() time.Duration {
+	now := monotonic()
+	if now-t.unbrokenTo < quickestSwitch {
+		t.unbrokenTo = now
+	}
+	return now
+}
+
+// beginWait counts the switches so far, unless there cannot have been any, and returns the time.
+func (t *thread) beginWait() time.Duration {
+	now := t.look()
+	if now != t.unbrokenTo {
+		t.countSwitches()
+	}
+	return now
 }
 
 // countSwitches records the voluntary context switches that planned sleeps do not explain.

@@ -18,7 +18,7 @@ type Timing struct {
 	Missed int64 `json:"missed"`
 	// Jitter is how far the time from one cycle to the next is from the period.
 	Jitter Spread `json:"jitter"`
-	// Lateness is from the last multiple of the period on CLOCK_MONOTONIC, for masters whose ticks fall there.
+	// Lateness is for masters whose ticks are 450 µs after multiples of the period on CLOCK_MONOTONIC.
 	Lateness Spread `json:"lateness"`
 }
 
@@ -60,6 +60,9 @@ func (t tally) spread() Spread {
 	return s
 }
 
+// tickOffset is where package cyclic puts its ticks.
+const tickOffset = 450 * time.Microsecond
+
 // meter times a master by its frames alone.
 type meter struct {
 	period time.Duration
@@ -98,7 +101,7 @@ func (m *meter) arrived(frame []byte, at time.Duration) {
 		m.jitter.add((gap - m.period).Abs())
 		m.missed += max(int64((gap+m.period/2)/m.period)-1, 0)
 	}
-	m.lateness.add(at % m.period)
+	m.lateness.add((at - tickOffset) % m.period)
 	m.cycling, m.lastCycle = true, at
 	m.cycles++
 }

@@ -21,7 +21,7 @@ func TestTheMeterTimesTheFirstProcessFrameOfEachCycle(t *testing.T) {
 	m.arrived(frameWith(lrw, 0), 101*ms)
 	m.reachedOP(350 * ms)
 	for n := range time.Duration(203) {
-		at := 400*ms + n*ms + 20*us
+		at := 400*ms + n*ms + 470*us
 		if n >= 50 && n < 53 {
 			continue
 		} else if n%50 == 10 {
