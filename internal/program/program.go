@@ -13,10 +13,10 @@ import (
 	"github.com/sinew-rt/sinew/internal/plain"
 )
 
-// Root makes cmd fit to be a program's top command.
+// Root makes cmd fit to be a program's top command. It sets no template of cobra's: with one, the linker must keep
+// every method in the program, and the core locks all of that into memory.
 func Root(cmd *cobra.Command) *cobra.Command {
 	cmd.Version = Version()
-	cmd.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	cmd.SilenceUsage, cmd.SilenceErrors = true, true
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see \"%s --help\"", err, cmd.CommandPath())
