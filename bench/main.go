@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"regexp"
 	"runtime"
 	"slices"
@@ -50,7 +51,7 @@ func main() {
 		role = isolate
 	}
 	err := role(os.Args[1:])
-	if exit := (*exec.ExitError)(nil); err != nil && !errors.As(err, &exit) {
+	if exit := (*exec.ExitError)(nil); err != nil && !errors.As(err, &exit) { // else the child has said why
 		fmt.Fprintln(os.Stderr, "bench:", err)
 	}
 	if err != nil {
@@ -62,7 +63,7 @@ func main() {
 func isolate(args []string) error {
 	cmd := self("isolated", args...)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Pdeathsig: syscall.SIGTERM}
 	if cmd.Start() != nil {
 		return run(args) // without the rows that need a wire
 	}
@@ -109,6 +110,13 @@ func run(args []string) error {
 		return err
 	}
 	defer os.RemoveAll(b.scratch)
+	interrupted := make(chan os.Signal, 1)
+	signal.Notify(interrupted, os.Interrupt, syscall.SIGTERM)
+	go func() {
+		<-interrupted
+		os.RemoveAll(b.scratch)
+		os.Exit(1)
+	}()
 	noRealTime, noWire := b.prepareRealTime(), prepareWire()
 	experiments := slices.Concat(
 		unless(noRealTime, b.executiveExperiments()...),

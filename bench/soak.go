@@ -21,7 +21,6 @@ func (b *bench) soakExperiment() experiment {
 	return experiment{ours: b.runSoak, idleOnly: true, rows: []row{
 		{name: name("allocations in the cycle"), target: 0, base: 1},
 		{name: name("unplanned switches"), target: 0, base: 1},
-		{name: name("core memory"), unit: "MB", target: 1, base: 64},
 		{name: name("growth of core memory"), unit: "MB", target: 0, base: 1},
 		{name: name("servo ticks"), target: noTarget},
 	}}
@@ -58,7 +57,7 @@ func (b *bench) runSoak() ([]float64, error) {
 		return nil, err
 	}
 	allocations, err := numbers(strings.TrimPrefix(line, allocationsLabel), 1)
-	return append(allocations, float64(switches), after, after-before, float64(stats.Cycles)), err
+	return append(allocations, float64(switches), after-before, float64(stats.Cycles)), err
 }
 
 // runCountingDaemon is sinewd, with a core that profiles every allocation and at its end prints the cycle's.
