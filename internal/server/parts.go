@@ -21,7 +21,9 @@ import (
 // requests, and causes in words. Each keeps a note for the other, which goes with every datagram of the unit.
 
 const (
-	noteInterval = 2 * time.Millisecond
+	// noteInterval is off the grid of pollInterval. On the virtual clock, a call that waits for a note would otherwise
+	// wake at the same instant as the note is read, and chance would decide which comes first.
+	noteInterval = 2*time.Millisecond + time.Nanosecond
 	// takePatience is how long another host's server may take to pick up a request.
 	takePatience = 2 * time.Second
 )
