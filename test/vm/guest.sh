@@ -1,7 +1,7 @@
 #!/bin/bash
 # Runs inside the virtual machine of run.sh.
 set -Eeuo pipefail
-trap 'echo "FAILED on line $LINENO: $BASH_COMMAND"; journalctl --no-pager -n 60 -u "sinew*"; sinewctl status' ERR
+trap 'echo "FAILED on line $LINENO: $BASH_COMMAND"; journalctl --no-pager -n 40 -u "sinew*"; sinewctl status' ERR
 export SYSTEMD_PAGER='' SYSTEMD_COLORS=0
 
 passed() { echo "ok: $*"; }
@@ -10,9 +10,9 @@ member() { runuser -u operator1 -- "$@"; }
 property() { systemctl show sinew -P "$1"; }
 core() { pgrep -P "$(property MainPID)"; }
 eventually() {
-	for _ in $(seq 240); do
+	for _ in $(seq 60); do
 		if "$@"; then return; fi
-		sleep 0.5
+		sleep 1
 	done
 	return 1
 }
@@ -23,6 +23,7 @@ refused() {
 	has "$reason" <<<"$said"
 }
 logged() { journalctl -q -o cat "$@" | grep .; }
+start() { timeout 60 systemctl start "$1"; }
 unit_is() { sinewctl status | has "^unit arm: $1"; }
 
 # Emulation is slow, so the cycle is too.
@@ -48,7 +49,7 @@ simulated_arm_moves() {
 uname -v | has PREEMPT_RT
 passed "the kernel is $(uname -r), PREEMPT_RT"
 
-dpkg -i /test/sinew.deb
+dpkg -i /test/sinew.deb >/dev/null
 sinewd --version
 test -e /usr/share/man/man1/sinewctl.1.gz -a -e /usr/share/bash-completion/completions/sinewctl
 [[ $(property ActiveState) == inactive ]]
@@ -58,20 +59,19 @@ passed "the package installs, and starts nothing"
 
 # The remedies are run as they are printed, on a real driver.
 sudo() { "$@"; }
-sed -e 's/^period = .*/&\ncpus = [1]/' -e 's/^interface = .*/interface = "eth0"/' /usr/share/sinew/examples/arm7.toml >/tmp/pinned.toml
-eventually ip link set dev eth0 up
+sed -e 's/^period = .*/&\ncpus = [0]/' -e 's/^interface = .*/interface = "eth0"/' /usr/share/sinew/examples/arm7.toml >/tmp/pinned.toml
+modprobe e1000e
+ip link set dev eth0 up
 eventually bash -c 'ip address show dev eth0 | grep -q inet6'
 sinewctl doctor --config /tmp/pinned.toml --duration 0 | tee /tmp/doctor
-mended='(throttling|irq_affinity|irq_priority|coalescing|other_users)'
-[[ $(grep -Ec "^warn +$mended" /tmp/doctor) == 5 ]]
+mended='(throttling|irq_priority|coalescing|other_users)'
+[[ $(grep -Ec "^warn +$mended" /tmp/doctor) == 4 ]]
 eval "$(sed -nE 's/^ +remedy: (sudo|echo) /\1 /p' /tmp/doctor)" >/dev/null
-# Under emulation the latency may well fail.
-sinewctl doctor --config /tmp/pinned.toml --duration 1s >/tmp/doctor || true
-cat /tmp/doctor
-[[ $(grep -Ec "^ok +(kernel|link|$mended)" /tmp/doctor) == 7 ]]
+sinewctl doctor --config /tmp/pinned.toml --duration 1s | tee /tmp/doctor
+[[ $(grep -Ec "^ok +(kernel|link|irq_affinity|$mended)" /tmp/doctor) == 7 ]]
 has 'latency +in [0-9]+ ticks' </tmp/doctor
 ip link set dev eth0 down
-passed "the doctor finds five faults, and its remedies mend them"
+passed "the doctor finds four faults, and its remedies mend them"
 
 slow_arm /usr >/etc/sinew/sinew.toml
 ip link add name bus0 type veth peer name bus1
@@ -81,8 +81,8 @@ ip link set dev bus1 up
 systemctl start --no-block sinew
 eventually bash -c 'systemctl show sinew -P StatusText | grep -q WAITING'
 [[ $(property ActiveState) == activating ]]
-systemd-run --quiet --unit slaves sinewsim --interface bus1 --config /etc/sinew/sinew.toml
-systemctl start sinew
+systemd-run --quiet --nice=-20 --unit slaves sinewsim --interface bus1 --config /etc/sinew/sinew.toml
+start sinew
 sinewctl status | has '^bus: +OP'
 property StatusText | has 'bus OP'
 passed "the service waits for its bus, and is ready once that is in OP"
@@ -160,19 +160,19 @@ journalctl -q -u slaves -o cat | grep 'drive arm.j1' | tail -n 1 | has '[Dd]isab
 passed "it stops cleanly, with the drives off"
 
 cp /etc/sinew/sinew.toml /etc/sinew/left.toml
-systemctl start sinew@left
+start sinew@left
 member sinewctl --socket /run/sinew-left/sinew.sock status | has '^bus: +OP'
 passed "an instance of the template runs"
 
 simulated_arm_moves /usr
-dpkg --purge sinew
+dpkg --purge sinew >/dev/null
 [[ $(systemctl is-active sinew@left || true) == inactive && -e /etc/sinew/sinew.toml ]]
 passed "the package's programs run the simulated arm, and a purge stops the service and keeps the config"
 
 cp -R /test/from-source/usr/local /usr/
 simulated_arm_moves /usr/local
 systemctl daemon-reload
-systemctl start sinew
+start sinew
 passed "so do those from make install, whose service starts too"
 
 echo "ALL PASSED"

@@ -18,7 +18,7 @@ if [[ ! -e $base ]]; then
 	# shellcheck disable=SC2016
 	mmdebstrap --variant=apt --arch=amd64 \
 		--essential-hook='mkdir -p "$1/etc/initramfs-tools/conf.d" && echo MODULES=list >"$1/etc/initramfs-tools/conf.d/small"' \
-		--essential-hook='mkdir -p "$1/usr/share/initramfs-tools/modules.d" && printf "%s\n" virtio_pci virtio_blk ext4 crc32c_generic >"$1/usr/share/initramfs-tools/modules.d/disk"' \
+		--essential-hook='mkdir -p "$1/usr/share/initramfs-tools/modules.d" && printf "%s\n" nfit nd_pmem ext4 crc32c_generic >"$1/usr/share/initramfs-tools/modules.d/disk"' \
 		--include=linux-image-rt-amd64,systemd-sysv,dbus,udev,iproute2,procps,passwd,ethtool bookworm "$base.new"
 	mv "$base.new" "$base"
 fi
@@ -45,11 +45,16 @@ ExecStart=/test/guest.sh
 StandardOutput=tty
 TTYPath=/dev/ttyS0
 UNIT
-# These would spend minutes on caches that nothing here reads.
-systemctl --quiet --root "$work/root" mask ldconfig systemd-hwdb-update systemd-journal-catalog-update
-mke2fs -q -t ext4 -d "$work/root" "$work/disk" 3G
+# These would spend minutes on caches and devices that nothing here needs.
+systemctl --quiet --root "$work/root" mask ldconfig systemd-hwdb-update systemd-journal-catalog-update systemd-udev-trigger
+mke2fs -q -t ext4 -b 4096 -d "$work/root" "$work/disk" 2G
 
-timeout 25m qemu-system-x86_64 -m 1536 -smp 2 -nic none -device e1000e,romfile= -display none -no-reboot -serial stdio \
-	-drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" -kernel "$base"/boot/vmlinuz-* -initrd "$base"/boot/initrd.img-* \
-	-append "root=/dev/vda rw console=ttyS0 net.ifnames=0 mitigations=off cryptomgr.notests quiet systemd.show_status=0 systemd.unit=guest-test.service" </dev/null | tee "$work/log"
+# The guest's clock counts instructions and skips idle time, so a busy host cannot make a tick late. Its disk
+# is memory, since the clock would race through any wait for a real one.
+timeout 40m qemu-system-x86_64 -icount shift=0,sleep=off -machine pc,nvdimm=on -cpu qemu64,+rdrand -m 1536,slots=1,maxmem=4G \
+	-object "memory-backend-file,id=disk,mem-path=$work/disk,size=2G" -device nvdimm,memdev=disk \
+	-nic none -device e1000e,romfile= -vga none -display none -no-reboot -serial stdio \
+	-kernel "$base"/boot/vmlinuz-* -initrd "$base"/boot/initrd.img-* \
+	-append "root=/dev/pmem0 rw console=ttyS0 net.ifnames=0 tsc=reliable mitigations=off cryptomgr.notests quiet systemd.show_status=0 systemd.unit=guest-test.service" \
+	</dev/null | tee "$work/log"
 grep -q '^ALL PASSED' "$work/log"
