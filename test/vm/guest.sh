@@ -169,10 +169,10 @@ dpkg --purge sinew >/dev/null
 [[ $(systemctl is-active sinew@left || true) == inactive && -e /etc/sinew/sinew.toml ]]
 passed "the package's programs run the simulated arm, and a purge stops the service and keeps the config"
 
-cp -R /test/from-source/usr/local /usr/
-simulated_arm_moves /usr/local
-systemctl daemon-reload
+simulated_arm_moves /opt/scratch
+systemctl --quiet link /opt/scratch/lib/systemd/system/sinew.service
 start sinew
-passed "so do those from make install, whose service starts too"
+systemctl reload sinew
+passed "so do those from git clone and make install, whose service starts and reloads too"
 
 echo "ALL PASSED"

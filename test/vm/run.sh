@@ -32,7 +32,7 @@ sed -i 's/^Version: .*/&+upgrade/' "$work/upgrade/DEBIAN/control"
 dpkg-deb -Znone --build "$work/upgrade" "$work/root/test/upgrade.deb" >/dev/null
 install -m 755 test/vm/guest.sh "$work/root/test/"
 git clone -q . "$work/clone"
-make -s -C "$work/clone" install DESTDIR="$work/root/test/from-source"
+make -s -C "$work/clone" install PREFIX=/opt/scratch DESTDIR="$work/root"
 cat >"$work/root/etc/systemd/system/guest-test.service" <<'UNIT'
 [Unit]
 Wants=dbus.service
