@@ -46,6 +46,8 @@ func (b *bench) writeConfig(s system) (path string, err error) {
 	cpus := []int{b.cycleCPU}
 	domains := []table{{"name": "servo", "period": s.period.String(), "cpus": cpus}}
 	config := table{"version": 1, "realtime": table{"spin": s.spin.String()}}
+	// A cycle that fills the machine starves the clients, which is not what is measured.
+	config["api"] = table{"lease_timeout": "60s"}
 	if s.joints > 0 {
 		domains = append(domains, table{"name": "trajectory", "period": "10ms", "cpus": cpus})
 		example.Bus["interface"], example.Bus["distributed_clocks"] = masterEnd, !s.freeRunning

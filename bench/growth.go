@@ -33,12 +33,14 @@ func (b *bench) growth(items string, build func(n int) system) experiment {
 			}
 			times, memory = append(times, micros(stats.Work.Quantile(0.5))), append(memory, megabytes)
 		}
-		return append(withSlope(times), withSlope(memory)...), nil
+		return append(withSlope(times, timeGrain), withSlope(memory, memoryGrain)...), nil
 	}
 	return e
 }
 
-func withSlope(costs []float64) []float64 {
-	const tiny = 1e-3 // where noise has hidden the first step, the row is missed
-	return append(costs, (costs[2]-costs[1])/10/max(costs[1]-costs[0], tiny))
+// The least steps that can be told from none. Go's heap grows by 4 MiB at a time.
+const timeGrain, memoryGrain = 0.1, 4.2
+
+func withSlope(costs []float64, grain float64) []float64 {
+	return append(costs, (costs[2]-costs[1])/10/max(costs[1]-costs[0], grain))
 }
