@@ -37,9 +37,9 @@ simulated_arm_moves() {
 	local prefix=$1 ctl daemon
 	slow_arm "$prefix" >/tmp/arm.toml
 	ctl=(runuser -u outsider -- "$prefix/bin/sinewctl" --socket /home/outsider/s)
-	runuser -u outsider -- "$prefix/bin/sinewd" --config /tmp/arm.toml --sim --socket /home/outsider/s --state-dir /home/outsider/state 2>/tmp/sim.log &
+	runuser -u outsider -- "$prefix/bin/sinewd" --config /tmp/arm.toml --sim --socket /home/outsider/s --state-dir /home/outsider/state &
 	daemon=$!
-	eventually grep -q ready /tmp/sim.log
+	"${ctl[@]}" status --wait 1m >/dev/null
 	"${ctl[@]}" enable arm
 	"${ctl[@]}" move joint arm --relative --to=0.1,0,0,0,0,0,0
 	kill "$(pgrep -P $daemon)"
