@@ -42,9 +42,6 @@ func (m *Model) NewWorkspace() *Workspace {
 // Clone returns an independent workspace at the same positions.
 func (w *Workspace) Clone() *Workspace { return &Workspace{w.model, slices.Clone(w.poses)} }
 
-// Model returns the model that w was made for.
-func (w *Workspace) Model() *Model { return w.model }
-
 // Update moves the workspace to q. After an error it stays where it was.
 func (w *Workspace) Update(q []float64) error {
 	if err := w.model.checkValues(q); err != nil {

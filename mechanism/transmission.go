@@ -202,9 +202,6 @@ func (c *Coupling) Coupled() (groups [][]string) {
 	return groups
 }
 
-// Couplings returns the model's transmissions, checked and under their full names.
-func (m *Model) Couplings() []*Coupling { return slices.Clone(m.couplings) }
-
 func (m *Model) addCouplings() error {
 	joints, motors := map[string]string{}, map[string]string{}
 	for _, t := range m.flat.Transmissions {

@@ -119,6 +119,3 @@ func brakeOutput(j *config.Joint) *cia402.BrakeOutput {
 
 // StatuswordIndex is an object that every axis has in its process data.
 func (j *Joint) StatuswordIndex() uint16 { return 0x6041 + axisOffset(j.Axis.Axis) }
-
-// ErrorCodeIndex is the object that says why the axis faulted.
-func (j *Joint) ErrorCodeIndex() uint16 { return 0x603F + axisOffset(j.Axis.Axis) }

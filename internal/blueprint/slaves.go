@@ -2,6 +2,7 @@ package blueprint
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/ethercat/coe"
@@ -55,7 +56,7 @@ func slaveConfig(s *config.Slave, problems *tomlfile.Problems) ethercat.SlaveCon
 			Shift: s.Sync.Shift, Sync1: s.Sync.Sync1, SkipAssign: s.Sync.SkipAssign,
 		},
 	}
-	if s.Implied {
+	if s.Implied && !strings.HasSuffix(slave.Name, ".force_sensor") {
 		slave.Name = "joint " + slave.Name
 	}
 	for _, sdo := range s.Startup {

@@ -172,7 +172,7 @@ func pump(ctx context.Context, stream *connect.ServerStreamForClient[sinewv1.Rec
 		}
 	}
 	if ctx.Err() != nil {
-		return nil, nil
+		return nil, nil //nolint:nilerr // Ctrl-C ends a recording in order
 	}
 	if broken = daemonError(stream.Err()); broken == nil {
 		broken = errors.New("the daemon ended the stream")

@@ -64,7 +64,9 @@ func showWhy(c call) error {
 	if f != nil {
 		printFailure(t, f)
 	}
-	if why.Obstacle != "" && why.Obstacle == f.GetText() {
+	if repeats := why.Obstacle != "" && why.Obstacle == f.GetText(); repeats && f.Check == "drive" {
+		t.row("now", fmt.Sprintf("the drive keeps its fault until \"sinewctl reset %s\"", why.Unit))
+	} else if repeats {
 		t.row("now", "the cause is still present")
 	} else if why.Obstacle != "" {
 		t.row("now", why.Obstacle)

@@ -119,7 +119,7 @@ func (r *Reader) Each(visit func(*Entry) error) error {
 	for {
 		item, err := r.in.Next()
 		if r.Damage, _ = errors.AsType[*mcap.DamageError](err); r.Damage != nil || errors.Is(err, io.EOF) {
-			return nil
+			return nil //nolint:nilerr // Damage has it
 		}
 		var entry *Entry
 		switch item := item.(type) {

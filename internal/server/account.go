@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/ethercat"
+	"github.com/sinew-rt/sinew/ethercat/cia402"
 	"github.com/sinew-rt/sinew/internal/hardware"
 	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/safety"
@@ -208,9 +209,9 @@ func (s *Server) askDriveForCode(ctx context.Context, u *unit, status safety.Uni
 	joint := u.plan.Members[status.First].Joint
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	code, err := s.master.ReadSDO(ctx, s.master.Status().Slaves[joint.Axis.Slave].Position, joint.ErrorCodeIndex(), 0)
-	if err != nil || len(code) < 2 {
+	code, err := cia402.ReadErrorCode(ctx, s.master, s.master.Status().Slaves[joint.Axis.Slave].Position, joint.Axis.Axis)
+	if err != nil {
 		return status.Cause
 	}
-	return hardware.WithErrorCode(status.Cause, uint16(code[0])|uint16(code[1])<<8)
+	return hardware.WithErrorCode(status.Cause, uint16(code))
 }
