@@ -2,6 +2,7 @@ version: "2"
 linters:
   default: standard
   enable: [copyloopvar, errorlint, misspell, nilerr, unconvert, usestdlibvars]
+  disable: [govet] # make lint runs go vet itself
   settings:
     misspell:
       ignore-rules: [soem]

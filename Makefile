@@ -19,16 +19,17 @@ PREFIX ?= /usr/local
 BIN ?= bin
 DEB_ARCHS ?= amd64 arm64
 
-.PHONY: build campaign test test-race test-vm demo lint generate install deb clean
+.PHONY: build campaign test test-race test-vm demo tools lint generate install deb clean
 
 build:
 	$(GO) build -ldflags "$(NO_SYMBOLS) -X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
 
+# The longest package goes first.
 test:
-	$(GO) test ./...
+	$(GO) test -vet=off -timeout 20m ./test ./...
 
 test-race:
-	CGO_ENABLED=1 $(GO) test -vet=off -race ./...
+	GO="$(GO)" scripts/race.sh
 
 campaign:
 	GO="$(GO)" scripts/campaign.sh
@@ -56,7 +57,9 @@ deb:
 demo: build
 	@scripts/demo.sh
 
-lint: $(GOLANGCI_LINT) $(BUF)
+tools: $(GOLANGCI_LINT) $(BUF)
+
+lint: tools
 	$(GO) vet ./...
 	$(GOLANGCI_LINT) run ./...
 	cd api && $(BUF) lint && $(BUF) format --diff --exit-code
@@ -71,8 +74,9 @@ generate: $(BUF)
 clean:
 	rm -rf bin dist
 
+# Optimising its hundred linters would take longer than running ours.
 $(GOLANGCI_LINT):
-	GOBIN=$(@D) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	GOBIN=$(@D) $(GO) install -ldflags="-s -w" -gcflags="github.com/...=-N -l -dwarf=false" github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 
 $(BUF):
 	npm install --silent --no-audit --no-fund --ignore-scripts --prefix $(TOOLS)/buf-$(BUF_VERSION) @bufbuild/buf@$(BUF_VERSION)

@@ -29,9 +29,9 @@ func picture(t *testing.T, name string, o Options, spoil func(*domains.Sample), 
 		spoil(&s)
 		entries = append(entries, recording.NewFrame(0, domains.Frame{Tick: tick, Time: time.Duration(tick) * time.Millisecond, Samples: []domains.Sample{s}}))
 	}
-	store := &recording.Store{Dir: t.TempDir(), Quota: 1e6}
+	store := &recording.Store{Dir: t.TempDir()}
 	path := store.Path("arm", time.Time{})
-	if err := store.Save(path, header, append(entries, extra...)); err != nil {
+	if err := store.Save(path, header, append(entries, extra...), 1e6); err != nil {
 		t.Fatal(err)
 	}
 	o.Width = 600

@@ -3,6 +3,7 @@ package external
 import (
 	"errors"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -160,8 +161,10 @@ func TestThePacedClockWaitsForALiveProcessAndGivesUpOnceOnAStoppedOne(t *testing
 	if !e.owes() {
 		t.Fatal("the clock does not wait for a process that has come back")
 	}
-	go d.Close()
+	var closing sync.WaitGroup
+	closing.Go(func() { d.Close() })
 	task.Cycle(&cyclic.Tick{})
+	closing.Wait()
 	b.awaitVacancy()
 	b.expect(detached)
 }

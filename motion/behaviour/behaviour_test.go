@@ -114,6 +114,7 @@ func TestCancellingStopsTheMotionAndRunsNoRecovery(t *testing.T) {
 		defer cancel()
 		g := &gantry{moveTime: time.Second}
 		_, err := trace(ctx, g, &Step{Action: Fallback{shift("a", 1), shift("b", 1)}, Recover: shift("c", 1)})
+		<-g.last.done
 		if !errors.Is(err, context.DeadlineExceeded) || len(g.commands) != 1 || motion.CodeOf(g.last.err) != motion.Stopped {
 			t.Errorf("%v, after %d motions, the last ending in %v", err, len(g.commands), g.last.err)
 		}

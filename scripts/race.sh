@@ -1,0 +1,20 @@
+#!/bin/sh
+# Runs the tests of concurrent code under the race detector. It slows a simulated robot twentyfold, so of the
+# tests that move one it takes those in which several goroutines meet. For all: go test -race -timeout 2h ./...
+set -eu
+cd "$(dirname "$0")/.."
+export CGO_ENABLED=1 SINEW_CORPUS=
+
+${GO:-go} test -vet=off -race ./api/port/... ./cyclic ./domains ./domains/internal/handoff \
+	./ethercat ./ethercat/internal/mailbox ./ethercat/sim ./internal/access ./internal/bridge ./internal/external \
+	./motion/behaviour ./safety ./systemd
+
+${GO:-go} test -vet=off -race ./test ./motion ./mechanism ./mechanism/collision -run "^Test($(tr -s ' \n' '|' <<-END
+	ASecondControllerIsToldWhoHoldsTheRobot RevokingALeaseStopsTheArmAndTellsItsHolderAndTheWatchers
+	AStreamThatGoesSilentRampsToRestAndStaysThere ADisableOvertakesAnEnable OfAWriteAndAnEnableOnlyOneGoesAhead
+	LookingAtTheBusDoesNotDisturbAMovingArm ATriggerKeepsWhatCameBeforeIt ServoGainsReloadAtRestAndAFlightRecordingHasThem
+	MetricsAndTheStatusLineFollowAFailureAndKeepNamesText AFailureOnOneHostStopsTheOtherAndShowsItsCauseThere
+	MotionOvertakenByDisableAndEnableNeverStarts CancellingDeceleratesWithinTheLimits ListenerThatFallsBehindIsToldWhatItMissed
+	StopEmptiesTheQueueAndLiftsAPause PartsMoveAtOnceUnlessTheyShareJoints KinematicsAreReplacedOnlyAtRest
+END
+)SelfDistanceMatchesAllPairsFromManyGoroutines|ModelAndClonesShareNothingThatChanges)\$"
