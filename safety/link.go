@@ -63,7 +63,9 @@ func Mirror(remote Summary, age, maxSilence time.Duration) Observation {
 	case age > maxSilence:
 		return Observation{Cause: Cause{Check: RemoteSilent, Value: age.Seconds(), Limit: maxSilence.Seconds()}, Idle: true}
 	case remote.Failure != None:
-		return Observation{Cause: Cause{Check: RemoteFailure, Code: uint64(remote.Failure)}, AllowsReset: true, Idle: true}
+		// The unit stops as one: an emergency stop over there ends a ramp or a hold here too.
+		cause := Cause{Check: RemoteFailure, Code: uint64(remote.Failure)}
+		return Observation{Cause: cause, When: WhilePowered, Reaction: remote.Reaction, AllowsReset: true, Idle: true}
 	}
 	return Observation{Running: remote.Running, Idle: true}
 }

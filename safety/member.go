@@ -88,6 +88,10 @@ func (m *Member) fails(p phase) bool {
 }
 
 func (m *Member) reaction() Reaction {
+	if m.seen.Cause.Check == RemoteFailure && m.seen.Reaction != 0 {
+		// The other host's reaction, unless one for this check was asked for and is more severe.
+		return min(max(m.seen.Reaction, m.section.unit.spec.Reactions[RemoteFailure]), ReactTorqueOff)
+	}
 	if m.seen.Reaction != 0 {
 		return min(m.seen.Reaction, ReactTorqueOff)
 	}

@@ -94,12 +94,14 @@ type Summary struct {
 	Enabled, Running, Idle, Resetting bool
 	// Failure is the check of the first cause, or None.
 	Failure Check
+	// Reaction is the most severe that any cause of the failure has called for.
+	Reaction Reaction
 }
 
 // Summary reads the unit without allocating or waiting, so the cycle may call it.
 func (u *Unit) Summary() Summary {
 	p := u.phase()
-	summary := Summary{Enabled: p.enabled(), Running: p.enabled(), Idle: u.allReport(p, reportIdle), Resetting: p&resetting != 0}
+	summary := Summary{Enabled: p.enabled(), Running: p.enabled(), Idle: u.allReport(p, reportIdle), Resetting: p&resetting != 0, Reaction: p.reaction()}
 	for i := range u.members {
 		if !u.spec.Members[i].Mirror && u.members[i].shared.report.load()&reportRunning == 0 {
 			summary.Running = false

@@ -140,6 +140,36 @@ func TestAFailureOnOneHostStopsTheOtherAndShowsItsCauseThere(t *testing.T) {
 	})
 }
 
+func TestAnEmergencyStopOnOneHostEndsAHoldOnTheOther(t *testing.T) {
+	options := strictPair(t)
+	options.Text += `
+[[unit]]
+name = "pair"
+reaction = "hold"
+emergency_stop = { signal = "io.estop" }
+[[slave]]
+name = "io"
+position = 2
+input = [{ name = "estop", index = 0x6000, subindex = 1, type = "bool" }, { name = "heat", index = 0x6010, subindex = 1, type = "int16" }]
+[[monitor]]
+name = "heat"
+signal = "io.heat"
+max = 80
+`
+	withPair(t, options, 1, func(p hostPair) {
+		p.underWay()
+		setInput(p.left, "io.heat", 81)
+		if p.left.Pass(500 * time.Millisecond); p.toldToRun() != 4 {
+			t.Errorf("only %d drives hold", p.toldToRun())
+		}
+		p.mustBe("failure")
+		setInput(p.left, "io.estop", 0)
+		if p.left.Pass(5 * time.Millisecond); p.toldToRun() != 0 {
+			t.Errorf("%d drives still hold", p.toldToRun())
+		}
+	})
+}
+
 func TestADisableFromTheFarConsoleBrakesAlongThePathOnBothHosts(t *testing.T) {
 	withPair(t, strictPair(t), 1, func(p hostPair) {
 		move := p.underWay()

@@ -15,7 +15,7 @@ func init() {
 }
 
 const (
-	summarySize = 2 // flags, and the check that failed
+	summarySize = 3 // flags, the check that failed, and the reaction
 	// MaxNote is the size of what a server may have sent along with a unit's state.
 	MaxNote = 1300
 	// Restarted is the code of a RemoteSilent cause whose host came back, without its memory, within the timeout.
@@ -100,7 +100,10 @@ func (p *Part) hear(now, timeout time.Duration) (safety.Summary, time.Duration) 
 	} else {
 		p.Heard.Store(nil)
 	}
-	return safety.Summary{Enabled: payload[0]&flagEnabled != 0, Running: payload[0]&flagRunning != 0, Failure: safety.Check(payload[1])}, age
+	return safety.Summary{
+		Enabled: payload[0]&flagEnabled != 0, Running: payload[0]&flagRunning != 0,
+		Failure: safety.Check(payload[1]), Reaction: safety.Reaction(payload[2]),
+	}, age
 }
 
 func (b *mirrorBlock) Commit(t domains.Tick) error {
@@ -119,7 +122,8 @@ func (b *mirrorBlock) Commit(t domains.Tick) error {
 		payload := part.Outlet.payload()
 		size, _ := part.Said.Load(payload[summarySize:])
 		own := m.Unit.Summary()
-		payload[0], payload[1] = byte(bit(own.Enabled)*flagEnabled|bit(own.Running)*flagRunning), byte(own.Failure)
+		payload[0] = byte(bit(own.Enabled)*flagEnabled | bit(own.Running)*flagRunning)
+		payload[1], payload[2] = byte(own.Failure), byte(own.Reaction)
 		part.Outlet.send(summarySize+size, t.Time)
 	}
 	return nil

@@ -66,7 +66,11 @@ var inputFaults = []fault{
 		}
 		return b
 	}},
-	{name: "stop contact", fits: firstJoint, deal: func(s *scenario, _ *host, _ *watch) blow { return s.setInput("io.contact", 1, s.contact, 0) }},
+	{name: "stop contact", fits: firstJoint, deal: func(s *scenario, _ *host, _ *watch) blow {
+		b := s.setInput("io.contact", 1, s.contact, 0)
+		b.abrupt = true
+		return b
+	}},
 	{name: "limit switch", fits: switchIsArmed, deal: func(s *scenario, _ *host, _ *watch) blow {
 		b := s.setInput("io.end", 1, "limit_switch", s.debounce)
 		release := b.clear

@@ -178,11 +178,11 @@ func (w *watch) ramps() bool {
 
 // checkStop judges invariant 1: each frame made at or after the detection stops the drive.
 // Under a ramp, that means that the speed falls and is gone within the time that the limits allow.
-func (w *watch) checkStop(detected, longest time.Duration) error {
+func (w *watch) checkStop(detected time.Duration, ramp bool, longest time.Duration) error {
 	for i, f := range w.frames {
 		switch {
 		case f.computed < detected || !f.run:
-		case !w.ramps():
+		case !ramp:
 			return fmt.Errorf("invariant 1: still told to run %v after the detection", f.computed-detected)
 		case f.interval == 0 || math.Abs(f.speed) <= w.blur(f):
 		case f.computed-detected > longest:

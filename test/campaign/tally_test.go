@@ -70,17 +70,17 @@ func (r *row) detect(took, bound, period time.Duration) {
 }
 
 // react notes how the frames of one drive answered a detection.
-func (r *row) react(w *watch, detected, period time.Duration) {
+func (r *row) react(w *watch, detected, period time.Duration, ramp bool) {
 	for i, f := range w.frames {
 		// A frame leaves one tick after it was computed.
 		switch after := f.computed + period - detected; {
 		case f.computed < detected:
 		case i > 0 && f.computed-w.frames[i-1].computed > period && f.computed > detected:
 			return // frames did not reach the drive, which says nothing of when it was told
-		case !f.run && !w.ramps():
+		case !f.run && !ramp:
 			r.told = max(r.told, ticks(after, period))
 			return
-		case f.run && w.ramps() && f.interval > 0 && math.Abs(f.speed) > w.blur(f):
+		case f.run && ramp && f.interval > 0 && math.Abs(f.speed) > w.blur(f):
 			r.ramped = max(r.ramped, after)
 		}
 	}

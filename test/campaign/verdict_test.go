@@ -27,6 +27,8 @@ type blow struct {
 	news time.Duration
 	// relay is from the detection until the bus's domain knows, if another domain finds the fault.
 	relay time.Duration
+	// abrupt forbids a ramp to the robots that are hit, whatever their reaction.
+	abrupt bool
 	// begun, if set, tells when the fault has grown beyond its tolerance. Otherwise it does at once.
 	begun func() bool
 	// lasts is how long the fault goes on at least.
@@ -154,8 +156,9 @@ func (s *scenario) suffer(b blow, stopping []*robot) {
 	for _, d := range detections {
 		s.each(d.robot, func(w *watch) {
 			if w.host == d.index {
-				s.judge(w, w.checkStop(d.local+b.relay, s.longestStop(d.robot)))
-				s.tally.row(b.fault).react(w, d.local, s.servo)
+				ramp := w.ramps() && !(b.abrupt && slices.Contains(b.hit, d.robot))
+				s.judge(w, w.checkStop(d.local+b.relay, ramp, s.longestStop(d.robot)))
+				s.tally.row(b.fault).react(w, d.local, s.servo, ramp)
 			}
 		})
 	}
