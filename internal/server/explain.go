@@ -211,7 +211,10 @@ func describeJoint(_ *unit, m blueprint.Member, c safety.Cause) (what, remedy st
 		return "", ""
 	}
 	travel, size := m.Joint.Config.PositionUnit(), math.Abs(c.Value)
-	const sender = "look at the block that commands it"
+	sender := "look at the block that commands it"
+	if m.Joint.Config.Mode == "torque" && (c.Check == safety.PositionLimit || c.Check == safety.VelocityLimit) {
+		sender = "look for what pushed it, or " + sender
+	}
 	switch c.Check {
 	case safety.DriveProblem:
 		return hardware.ProblemOf(c).Cause(), hardware.ProblemOf(c).Remedy()

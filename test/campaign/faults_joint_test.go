@@ -42,7 +42,21 @@ func overload(s *scenario, _ *host, w *watch) blow {
 		}
 	}
 	apply(w.inward() * load)
-	return blow{hit: w.alone(), checks: checks, within: 2 * s.servo, begun: w.strays(), onDetection: func() { apply(0) }}
+	strays, overshot := w.strays(), false
+	return blow{
+		hit: w.alone(), checks: checks, within: 2 * s.servo, onDetection: func() { apply(0) },
+		begun: func() bool {
+			overshot = overshot || w.cannotBrake(0.95*maxTracking)
+			return strays() || w.cannotBrake(1.05*maxTracking)
+		},
+		explains: func(check string) bool { return check == "position_limit" && overshot },
+	}
+}
+
+// cannotBrake tells whether a torque joint's shaft is thrown so fast that it would come to rest that far past a limit.
+func (w *watch) cannotBrake(by float64) bool {
+	rest := w.stands() + w.moves()*math.Abs(w.moves())/(2*margin*w.acceleration)
+	return w.mode == torqueMode && math.Abs(rest) > w.limit+by
 }
 
 // strays returns a func that tells whether a joint that is at rest now has gone further than it may.

@@ -21,6 +21,8 @@ type blow struct {
 	mayPass bool
 	// checks are the names that the first cause may have.
 	checks []string
+	// explains, if set, admits another name when what the shafts did bears it out.
+	explains func(check string) bool
 	// within is the stated bound from the onset to the detection.
 	within time.Duration
 	// news is how long after the first host the other may find out. The default is a transit and a tick.
@@ -209,7 +211,8 @@ func (s *scenario) checkDetection(b blow, r *robot, onset time.Duration) (found 
 	if first.at() > onset+b.within+skew {
 		s.failf("invariant 2: unit %s failed %v after the fault, with a bound of %v", r.name, first.at()-onset, b.within)
 	}
-	if !slices.Contains(b.checks, first.check) && !s.followsLink(b, r, first) {
+	borneOut := b.explains != nil && b.explains(first.check)
+	if !slices.Contains(b.checks, first.check) && !borneOut && !s.followsLink(b, r, first) {
 		s.failf("invariant 2: the first cause of unit %s is %q, not %q", r.name, first.check, b.checks)
 	}
 	for _, d := range found[1:] {
