@@ -24,9 +24,9 @@ DEB_ARCHS ?= amd64 arm64
 build:
 	$(GO) build -ldflags "$(NO_SYMBOLS) -X github.com/sinew-rt/sinew/internal/program.version=$(VERSION)" -o $(BIN)/ ./cmd/...
 
-# The longest package goes first.
+# The longest package goes first. Its parallel tests mostly wait for a robot to arrive.
 test:
-	$(GO) test -vet=off -timeout 20m ./test ./...
+	$(GO) test -vet=off -timeout 20m -parallel 4 ./test ./...
 
 test-race:
 	GO="$(GO)" scripts/race.sh

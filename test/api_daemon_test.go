@@ -93,6 +93,7 @@ func serveTLS(t *testing.T) (d *daemon, local way, admit func(name, role string)
 }
 
 func TestTheClientsWorkAlikeOverTheSocketAndTLS(t *testing.T) {
+	t.Parallel()
 	_, local, admit := serveTLS(t)
 	for name, w := range map[string]way{"socket": local, "tls": admit("laptop", "controller")} {
 		for _, client := range []struct {
@@ -186,6 +187,7 @@ func tryExamples(w way) {
 }
 
 func TestOnlyAValidCredentialGetsInAndOnlyAsFarAsItsRole(t *testing.T) {
+	t.Parallel()
 	d, local, admit := serveTLS(t)
 	laptop, screen := admit("laptop", "controller"), admit("screen", "observer")
 	if mode := must(os.Stat(laptop.credential))(t).Mode().Perm(); mode != 0o600 {
@@ -218,6 +220,7 @@ func TestOnlyAValidCredentialGetsInAndOnlyAsFarAsItsRole(t *testing.T) {
 }
 
 func TestTCPIsOffAndTheSocketIsForItsOwnerAndGroup(t *testing.T) {
+	t.Parallel()
 	needRoot(t, "to act as other users")
 	d := simulate(t, arm7)
 	mustContain(t, d.ctl("access", "create", "a", "--role=observer", "--output", filepath.Join(scratch(t), "a")), "TCP is off")
@@ -240,6 +243,7 @@ func TestTCPIsOffAndTheSocketIsForItsOwnerAndGroup(t *testing.T) {
 }
 
 func TestPipInstallsThePythonClientFromItsFolder(t *testing.T) {
+	t.Parallel()
 	needPython(t, "setuptools", "wheel", "pip") // setuptools refuses to be imported after pip
 	source, target := filepath.Join(t.TempDir(), "python"), t.TempDir()
 	if err := os.CopyFS(source, os.DirFS("../api/python")); err != nil {

@@ -236,6 +236,7 @@ func TestDampedLeastSquaresTakesOverNearASingularityWithoutALostCycle(t *testing
 }
 
 func TestRunChecksShowsProgressAndStopsOnCtrlC(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, behaviours+"robots/gantry.toml")
 	bad := writeFile(t, "bad.toml", "version = 1\n[[step]]\ndo = 'lien'\n[[step]]\ndo = 'wait'\n")
 	_, err := d.try("run", "--check", bad)

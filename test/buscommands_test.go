@@ -96,6 +96,7 @@ func mustServeBusCommands(t *testing.T, try func(...string) (string, error)) {
 }
 
 func TestBusCommandsWorkThroughASimulatingDaemon(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, arm7)
 	mustServeBusCommands(t, d.try)
 	dir := scratch(t)
@@ -162,6 +163,7 @@ func TestBusCommandsWorkOnAFreeInterfaceAndYieldToItsDaemon(t *testing.T) {
 }
 
 func TestBusCommandsSayWhatTheyLack(t *testing.T) {
+	t.Parallel()
 	ctl := []string{program(t, "sinewctl"), "--socket", filepath.Join(scratch(t), "nobody"), "bus", "scan"}
 	_, err := output(ctl...)
 	mustRefuse(t, err, "no daemon answers", "--interface IFACE")

@@ -107,6 +107,7 @@ func TestAFitFromMeasuredPoses(t *testing.T) {
 }
 
 func TestCalibrationFromTheCommandLineSurvivesARestartAndADamagedFileStopsIt(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, coupled7)
 	pose := func(args ...string) []float64 {
 		var answer map[string][]float64

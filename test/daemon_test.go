@@ -25,6 +25,7 @@ func unprivileged(t *testing.T, args ...string) *exec.Cmd {
 }
 
 func TestSimulationRunsWithoutPrivilegesAndSaysSo(t *testing.T) {
+	t.Parallel()
 	config := writeFile(t, "arm.toml", readFile(t, arm7))
 	d := startDaemon(t, unprivileged(t, program(t, "sinewd"), "--config", config, "--sim"))
 	d.await("ready")
@@ -50,6 +51,7 @@ func TestARealBusIsRefusedWithoutPrivilegesUnlessTheConfigAllows(t *testing.T) {
 }
 
 func TestTheSocketIsForOwnerAndGroupAndForOneDaemon(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, arm7)
 	if info, err := os.Stat(d.socket); err != nil || info.Mode().Perm() != 0o660 {
 		t.Errorf("socket: %v, %v", info.Mode(), err)
@@ -79,6 +81,7 @@ func TestTheSocketIsForOwnerAndGroupAndForOneDaemon(t *testing.T) {
 }
 
 func TestCtrlCStopsTheMotionAndLeavesTheUnitRunning(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, arm7)
 	d.ctl("enable", "arm")
 	move := d.background("move", "joint", "arm", "--to=2.9,0.5,0,-1.2,0,0.8,0")
@@ -94,6 +97,7 @@ func TestCtrlCStopsTheMotionAndLeavesTheUnitRunning(t *testing.T) {
 }
 
 func TestMistakesOnTheCommandLineAreNamed(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, arm7)
 	refused := func(command string, parts ...string) {
 		t.Helper()
@@ -120,6 +124,7 @@ func TestMistakesOnTheCommandLineAreNamed(t *testing.T) {
 }
 
 func TestSystemdIsToldOfReadinessAndFedOnlyWhileTheCoreTicks(t *testing.T) {
+	t.Parallel()
 	address := filepath.Join(scratch(t), "notify")
 	manager, err := net.ListenPacket("unixgram", address)
 	if err != nil {

@@ -42,6 +42,7 @@ func jsonLines[T any](t *testing.T, text string) (items []T) {
 }
 
 func TestANetWithoutABusRunsForAnOrdinaryUser(t *testing.T) {
+	t.Parallel()
 	for _, flags := range [][]string{nil, {"--sim"}} {
 		config := writeFile(t, "signals.toml", readFile(t, signalsConfig))
 		d := startDaemon(t, unprivileged(t, append([]string{program(t, "sinewd"), "--config", config}, flags...)...))
@@ -96,6 +97,7 @@ func TestGraphvizDrawsAConfig(t *testing.T) {
 }
 
 func TestASlowWatcherLosesSamplesAndDelaysNobody(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, writeFile(t, "wide.toml", readFile(t, signalsConfig)+"[[block]]\nname='wide'\ntype='constant'\nvalue=0.1\nsizes.n=4000\n"))
 	slow := d.background("signal", "watch", "--json", "wide.out")
 	slow.await(`"dropped"`)
@@ -213,6 +215,7 @@ func buildCustomDaemon(t *testing.T) string {
 }
 
 func TestACustomDaemonRunsItsOwnBlockAndReportsOneThatAllocatesOrPanics(t *testing.T) {
+	t.Parallel()
 	dir := buildCustomDaemon(t)
 	d := startDaemon(t, exec.Command(filepath.Join(dir, "mine"), "--config", filepath.Join(dir, "net.toml")))
 	d.await("ready")

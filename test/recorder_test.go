@@ -23,6 +23,7 @@ func (d *daemon) awaitFrames(path string) {
 }
 
 func TestARecorderIsStoppedInterruptedOrKilledAndItsFileServes(t *testing.T) {
+	t.Parallel()
 	d, dir := simulate(t, recordedNet), scratch(t)
 	stopped, interrupted, killed, recovered := dir+"/stopped", dir+"/interrupted", dir+"/killed", dir+"/recovered"
 	d.ctl("record", "start", "noisy", "--output", stopped)
@@ -56,6 +57,7 @@ func TestARecorderIsStoppedInterruptedOrKilledAndItsFileServes(t *testing.T) {
 }
 
 func TestTheDeathOfTheCoreLeavesAFlightRecordingAndEndsOthersWhole(t *testing.T) {
+	t.Parallel()
 	d, path := simulate(t, writeFile(t, "odd.toml", oddlyNamed)), filepath.Join(scratch(t), "last.mcap")
 	recorder := d.background("record", "--output", path)
 	d.awaitFrames(path)

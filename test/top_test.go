@@ -51,6 +51,7 @@ func (w tmuxWindow) await(parts ...string) (screen string) {
 }
 
 func TestTopFollowsADaemonInARealTerminalAndRestoresIt(t *testing.T) {
+	t.Parallel()
 	needTool(t, "tmux")
 	d, w := simulate(t, arm7), openWindow(t)
 	w.tmux("send-keys", `modes=$(stty -g); check() { [ "$modes" = "$(stty -g)" ] && echo "restored after $1"; }`, "Enter")

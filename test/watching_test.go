@@ -129,6 +129,7 @@ func TestLogLevelsChangeWhileRunning(t *testing.T) {
 }
 
 func TestTheDaemonServesMetricsOnlyWhenAsked(t *testing.T) {
+	t.Parallel()
 	d := simulate(t, writeFile(t, "odd.toml", oddlyNamed+"[metrics]\nlisten = '127.0.0.1:0'\n"))
 	address := regexp.MustCompile(`metrics at http://(\S+)/metrics`).FindStringSubmatch(d.text())
 	if address == nil {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"unicode/utf8"
 
 	"connectrpc.com/connect"
 
@@ -28,7 +29,7 @@ const restoreOrRemove = "restore it from a backup, or remove its folder and crea
 
 var listFormat = statefile.Format{Version: 1, Key: "credentials", Mode: 0o600, Remedy: restoreOrRemove}
 
-var credentialName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]{0,63}$`)
+var credentialName = regexp.MustCompile(`^[\pL\pN][\pL\pN._@-]*$`)
 
 // Credential is a client's certificate that the daemon admits.
 type Credential struct {
@@ -132,7 +133,7 @@ func fail(code connect.Code, format string, args ...any) error {
 // Create admits a certificate, and returns the daemon's own, which it makes if there is none yet.
 func (s *Store) Create(name string, role Role, certificate []byte) (c Credential, server []byte, err error) {
 	switch _, err := x509.ParseCertificate(certificate); {
-	case !credentialName.MatchString(name):
+	case utf8.RuneCountInString(name) > 64 || !credentialName.MatchString(name):
 		return c, nil, fail(connect.CodeInvalidArgument, "%.100q cannot name a credential; use up to 64 letters, digits and . _ @ -", name)
 	case role != Observer && role != Controller:
 		return c, nil, fail(connect.CodeInvalidArgument, "there is no role %.100q; choose observer or controller", role)
