@@ -21,9 +21,9 @@ type DomainLoad struct {
 	Warning string
 }
 
-// Load returns the load of each domain, in the order of Spec.Domains. Before
+// Loads returns the load of each domain, in the order of Spec.Domains. Before
 // the core runs, it judges by the budgets alone.
-func (s *Server) Load() []DomainLoad {
+func (s *Server) Loads() []DomainLoad {
 	return s.current().load(func(domain int) cyclic.Distribution { return s.monitors[domain].Stats().Execution })
 }
 

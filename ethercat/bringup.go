@@ -145,7 +145,7 @@ func (d *device) download(t *task, w SDOWrite) error {
 	switch {
 	case d.coe == nil:
 		return fmt.Errorf("write 0x%04X:%02X: %w", w.Index, w.Subindex, errNoCoE)
-	case w.Complete:
+	case w.CompleteAccess:
 		return d.coe.WriteComplete(t.Context(), w.Index, w.Subindex, w.Data)
 	}
 	return d.coe.Write(t.Context(), w.Index, w.Subindex, w.Data)

@@ -196,8 +196,8 @@ type SDOWrite struct {
 	Index    uint16
 	Subindex uint8
 	Data     []byte // little-endian
-	// Complete writes the whole object, starting at Subindex.
-	Complete bool
+	// CompleteAccess writes the whole object, starting at Subindex.
+	CompleteAccess bool
 }
 
 // A Dictionary is a slave's CoE object dictionary. A refusal wraps the abort error of package coe.

@@ -118,20 +118,20 @@ func (m *Master) cables() (cables []Cable) {
 	return cables
 }
 
-// Ring is the condition of a bus with a redundant link.
-type Ring uint8
+// RingState is the condition of a bus with a redundant link.
+type RingState uint8
 
 // The conditions.
 const (
-	RingNone   Ring = iota // no frame has used the second link
-	RingClosed             // one break does no harm
-	RingBroken             // the next break loses slaves
+	RingNone   RingState = iota // no frame has used the second link
+	RingClosed                  // one break does no harm
+	RingBroken                  // the next break loses slaves
 )
 
-func (r Ring) String() string { return enumName(r, "none", "closed", "broken") }
+func (r RingState) String() string { return enumName(r, "none", "closed", "broken") }
 
 // MarshalText gives the condition's name.
-func (r Ring) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
+func (r RingState) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
 
 // noteRing tells of a change in the ring, once the survey after it can say where.
 func (m *Master) noteRing() {

@@ -48,7 +48,7 @@ type Master struct {
 	resurvey      bool
 	imageUsed     int
 	clocks        clocks
-	ring          Ring
+	ring          RingState
 	problem       error // of the bus as a whole
 	running       bool
 	started       bool // every required slave was found once

@@ -217,7 +217,7 @@ func TestRingSurvivesABreakInAnyCable(t *testing.T) {
 			}
 			r.upAtOnce().run(2 * time.Second)
 			r.wantPulsesTogether(100*time.Nanosecond, 0, 1, 2, 3)
-			for _, ring := range []ethercat.Ring{ethercat.RingBroken, ethercat.RingClosed} {
+			for _, ring := range []ethercat.RingState{ethercat.RingBroken, ethercat.RingClosed} {
 				if ring == ethercat.RingBroken {
 					check(t, r.bus.Break(cable))
 				} else {

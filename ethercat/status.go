@@ -19,10 +19,10 @@ type Status struct {
 	Slaves  []SlaveStatus
 	Devices []Device
 	// Phases is the time that the steps common to all slaves took at the last start.
-	Phases   []Phase
+	Phases   []StartupPhase
 	Counters Counters
 	Cables   []Cable
-	Ring     Ring
+	Ring     RingState
 	Clock    ClockStatus
 	// WireTime is how long the process frames occupy a 100 Mbit/s wire.
 	WireTime time.Duration
@@ -42,7 +42,7 @@ type SlaveStatus struct {
 	Problem error
 	Layout  Layout
 	// Phases is the time that each step took at its last start.
-	Phases []Phase
+	Phases []StartupPhase
 	// Starts counts how often it has reached OP.
 	Starts               int
 	WorkingCounterErrors int64
@@ -82,7 +82,7 @@ type Device struct {
 }
 
 // A Phase is one step of a start.
-type Phase struct {
+type StartupPhase struct {
 	Name     string
 	Duration time.Duration
 }
@@ -195,7 +195,7 @@ func (m *Master) reason() string {
 
 // phaseLog adds up the time per phase.
 type phaseLog struct {
-	phases []Phase
+	phases []StartupPhase
 	since  time.Duration
 	closed bool
 }
@@ -206,9 +206,9 @@ func (l *phaseLog) end(t *task, name string) {
 	if l.closed {
 		return
 	}
-	i := slices.IndexFunc(l.phases, func(p Phase) bool { return p.Name == name })
+	i := slices.IndexFunc(l.phases, func(p StartupPhase) bool { return p.Name == name })
 	if i < 0 {
-		i, l.phases = len(l.phases), append(l.phases, Phase{Name: name})
+		i, l.phases = len(l.phases), append(l.phases, StartupPhase{Name: name})
 	}
 	l.phases[i].Duration += t.Now() - l.since
 	l.since = t.Now()

@@ -15,14 +15,14 @@ type Mode int64
 
 // The values of the block's mode output.
 const (
-	// ModeTrack asks the servo law to bring the joint to the goal.
-	ModeTrack Mode = iota
-	// ModeGuide says that a hand moves the joint, and that the goal follows it.
-	ModeGuide
-	// ModeHome says that the drive moves the joint, and that the goal follows it.
-	ModeHome
-	// ModeBrake ends guiding or homing: the servo law is to stop the joint and hold it, while the goal still follows.
-	ModeBrake
+	// TrackMode asks the servo law to bring the joint to the goal.
+	TrackMode Mode = iota
+	// GuideMode says that a hand moves the joint, and that the goal follows it.
+	GuideMode
+	// HomeMode says that the drive moves the joint, and that the goal follows it.
+	HomeMode
+	// BrakeMode ends guiding or homing: the servo law is to stop the joint and hold it, while the goal still follows.
+	BrakeMode
 )
 
 type block struct {

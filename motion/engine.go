@@ -118,7 +118,7 @@ func (e *Engine) send(tick int64) {
 	r := &e.report
 	e.rested++
 	for i, goal := range e.goal {
-		if r.running && (goal != trajectory.State{Position: r.goal[i]} || e.modes[i] != ModeTrack) {
+		if r.running && (goal != trajectory.State{Position: r.goal[i]} || e.modes[i] != TrackMode) {
 			e.rested = 0
 		}
 		r.goal[i], r.velocity[i] = goal.Position, goal.Velocity

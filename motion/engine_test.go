@@ -58,7 +58,7 @@ func session(t *testing.T) (setup, [][][]byte) {
 		briefly(motion.JointStream{Deadline: time.Second}, bent...)
 		briefly(motion.PoseStream{Deadline: time.Second}, 0.5, 0.1, 0.4)
 		r.fails(r.start(motion.Custom{Type: "rogue", Params: map[string]float64{"sin": 4}}), motion.BadOutput)
-		briefly(motion.Follow{Mode: motion.ModeGuide})
+		briefly(motion.Follow{Mode: motion.GuideMode})
 		r.do(func() { ticks = r.commands.ticks })
 	})
 	return s, ticks

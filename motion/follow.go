@@ -12,10 +12,10 @@ import (
 // the measured position, and the block's mode output tells the servo laws. The goal is not limited
 // meanwhile, since it commands nothing.
 //
-// Motion.Finish ends it, and a stop or a pause ends it with a fault. The mode is then ModeBrake, and
+// Motion.Finish ends it, and a stop or a pause ends it with a fault. The mode is then BrakeMode, and
 // the joints are taken back once they stand still, or after the settle timeout with that fault.
 type Follow struct {
-	// Mode is ModeGuide or ModeHome.
+	// Mode is GuideMode or HomeMode.
 	Mode Mode
 	// Joints names those that follow; the others hold. Empty means all of the part's.
 	Joints []string
@@ -24,12 +24,12 @@ type Follow struct {
 }
 
 func (m Follow) plan(p *planner) (*plan, error) {
-	if m.Mode != ModeGuide && m.Mode != ModeHome {
-		return nil, refuse(BadRequest, "the mode to follow in is %d; give %d for hand guiding or %d for homing", m.Mode, ModeGuide, ModeHome)
+	if m.Mode != GuideMode && m.Mode != HomeMode {
+		return nil, refuse(BadRequest, "the mode to follow in is %d; give %d for hand guiding or %d for homing", m.Mode, GuideMode, HomeMode)
 	}
 	g := &follow{}
 	for _, j := range p.joints {
-		mode := ModeTrack
+		mode := TrackMode
 		if len(m.Joints) == 0 || slices.Contains(m.Joints, j.Name) {
 			mode = m.Mode
 		}
@@ -69,11 +69,11 @@ func (l *lane) follow() {
 	measured := e.in.position != nil && e.in.velocity != nil
 	ending := !measured || l.cause.code != 0 || l.cycle.Finishing
 	for i, index := range l.indices {
-		if modes[i] == ModeTrack {
+		if modes[i] == TrackMode {
 			continue
 		}
 		if e.modes[index] = modes[i]; ending {
-			e.modes[index] = ModeBrake
+			e.modes[index] = BrakeMode
 		}
 		if measured {
 			l.now[i] = trajectory.State{Position: e.in.position[index], Velocity: e.in.velocity[index]}

@@ -156,7 +156,7 @@ func (l *lane) fail(c cause) {
 
 func (l *lane) end(c cause) {
 	l.cause, l.active, l.moving, l.held = c, false, false, 0
-	fill(l.engine.modes, l.indices, ModeTrack)
+	fill(l.engine.modes, l.indices, TrackMode)
 }
 
 func (l *lane) step() {

@@ -154,7 +154,7 @@ func TestFollowTracksTheHandAndTakesTheJointsBackAtRest(t *testing.T) {
 			r.do(func() { modes = r.net.Get("motion.mode").Ints })
 			return modes
 		}
-		m := r.start(motion.Follow{Mode: motion.ModeGuide, Joints: []string{"a"}})
+		m := r.start(motion.Follow{Mode: motion.GuideMode, Joints: []string{"a"}})
 		r.sleep(5 * period)
 		r.do(func() { r.drives[0].hand = 0.5 })
 		r.sleep(time.Second)

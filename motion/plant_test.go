@@ -76,7 +76,7 @@ type lawBlock struct {
 func (b *lawBlock) Cycle(domains.Tick) error {
 	out := b.Out.Values()
 	for i, mode := range b.In.Values() {
-		if out[i] = int64(safety.PositionMode); mode != int64(motion.ModeTrack) {
+		if out[i] = int64(safety.PositionMode); mode != int64(motion.TrackMode) {
 			out[i] = int64(safety.TorqueMode)
 		}
 	}

@@ -63,7 +63,7 @@ func TestEveryBadNumberInEveryCommandIsRefusedAndMovesNothing(t *testing.T) {
 			motion.Admittance{Mass: six(1), Damping: six(100), Stiffness: six(1), Wrench: six(0)},
 			motion.ForceControl{Wrench: six(0.1)},
 			motion.GuardedMove{Line: by(step()...), Force: 5},
-			motion.Follow{Mode: motion.ModeHome},
+			motion.Follow{Mode: motion.HomeMode},
 		} {
 			// Unspoilt, it is accepted.
 			r.start(command)
@@ -109,7 +109,7 @@ func TestBadValuesInOtherCallsAreRefused(t *testing.T) {
 		for _, command := range []motion.Command{
 			nil, motion.Custom{}, motion.Custom{Type: "wave"}, motion.Custom{Type: "wave", Params: map[string]float64{"amplitude": 1, "amplitud": 1}},
 			motion.JointSpline{}, motion.Admittance{}, by(0, 0, 0, 0, 0, 0, 0), motion.LineMove{To: []float64{0.5, 0, 0.3}, Frame: motion.ToolFrame},
-			motion.JointMove{To: make([]float64, 6), Pace: motion.Pace{ToolSpeed: 1e-300}}, motion.Follow{Mode: motion.ModeGuide, Joints: []string{"knee"}},
+			motion.JointMove{To: make([]float64, 6), Pace: motion.Pace{ToolSpeed: 1e-300}}, motion.Follow{Mode: motion.GuideMode, Joints: []string{"knee"}},
 		} {
 			r.refused(command, motion.BadRequest)
 		}

@@ -9,14 +9,14 @@ import (
 )
 
 func init() {
-	domains.Register[Actuator]("actuator", domains.Info{
+	domains.Register[actuator]("actuator", domains.Info{
 		Role: domains.Actuator,
 		Doc:  "Checks one joint's command, passes it to the drive, and stops with its unit.",
 	})
 }
 
-// Actuator is the block at the end of a joint's control path, and the only one that reaches its drive.
-type Actuator struct {
+// actuator is the block at the end of a joint's control path, and the only one that reaches its drive.
+type actuator struct {
 	Position         domains.In[float64] `port:"position" doc:"Setpoint; the drive's target in position mode."`
 	Velocity         domains.In[float64] `port:"velocity,optional" doc:"Target in velocity mode; feed-forward in position mode."`
 	Torque           domains.In[float64] `port:"torque,optional" doc:"Target in torque mode; feed-forward in the others."`
@@ -77,7 +77,7 @@ type Actuator struct {
 }
 
 // Check refuses limits that contradict each other.
-func (a *Actuator) Check(time.Duration) error {
+func (a *actuator) Check(time.Duration) error {
 	if a.MinPosition >= a.MaxPosition {
 		return errors.New("min_position is not below max_position; swap them")
 	}
@@ -85,7 +85,7 @@ func (a *Actuator) Check(time.Duration) error {
 }
 
 // Init takes the limits, which cannot change afterwards.
-func (a *Actuator) Init(s *domains.Setup) error {
+func (a *actuator) Init(s *domains.Setup) error {
 	a.agreement = a.MaxAcceleration * s.Period.Seconds() * s.Period.Seconds()
 	a.guard.limits = limits{
 		minPosition: a.MinPosition, maxPosition: a.MaxPosition,
@@ -103,7 +103,7 @@ func (a *Actuator) Init(s *domains.Setup) error {
 }
 
 // Cycle checks the drive and the command, and tells the unit what it found.
-func (a *Actuator) Cycle(t domains.Tick) error {
+func (a *actuator) Cycle(t domains.Tick) error {
 	if t.Rehearsal {
 		return nil
 	}
@@ -130,7 +130,7 @@ func (a *Actuator) Cycle(t domains.Tick) error {
 }
 
 // standStill keeps the position in force on the joint until the unit runs.
-func (a *Actuator) standStill(t domains.Tick) {
+func (a *actuator) standStill(t domains.Tick) {
 	switch {
 	case a.enabled && a.order.Mode == PositionMode:
 		a.guard.rest(a.feedback.Hold, t.Period.Seconds())
@@ -141,7 +141,7 @@ func (a *Actuator) standStill(t domains.Tick) {
 }
 
 // readCommand takes the inputs into wanted, or stands in for them while the net is being changed.
-func (a *Actuator) readCommand(t *domains.Tick) {
+func (a *actuator) readCommand(t *domains.Tick) {
 	if t.Changing {
 		held, next := a.order, a.guard
 		held.Action = Follow
@@ -171,7 +171,7 @@ func (a *Actuator) readCommand(t *domains.Tick) {
 }
 
 // Commit does what the unit has decided.
-func (a *Actuator) Commit(t domains.Tick) error {
+func (a *actuator) Commit(t domains.Tick) error {
 	if t.Rehearsal {
 		return nil
 	}
@@ -186,7 +186,7 @@ func (a *Actuator) Commit(t domains.Tick) error {
 	return nil
 }
 
-func (a *Actuator) run(t *domains.Tick, unitRunning bool) {
+func (a *actuator) run(t *domains.Tick, unitRunning bool) {
 	a.stop = stop{}
 	a.enabled, a.engaged = true, unitRunning
 	if !a.engaged {
@@ -213,7 +213,7 @@ func (a *Actuator) run(t *domains.Tick, unitRunning bool) {
 	a.order = a.wanted
 }
 
-func (a *Actuator) publish(t *domains.Tick, state State) {
+func (a *actuator) publish(t *domains.Tick, state State) {
 	a.InForce.Set(a.order.Position - a.handover.offset)
 	// A later gap is not passed on: it would come round through the slower domain after the next enable.
 	if a.located = a.located || a.MeasuredPosition.Valid(); !a.located {

@@ -7,7 +7,7 @@ import (
 )
 
 // checkCommand reads the command into wanted, and is the last check on it.
-func (a *Actuator) checkCommand(t *domains.Tick, inputs inputCheck, seen *Observation) {
+func (a *actuator) checkCommand(t *domains.Tick, inputs inputCheck, seen *Observation) {
 	c := &seen.Cause
 	if badInput(c, inputs, &a.MinSwitch) || badInput(c, inputs, &a.MaxSwitch) {
 		return
@@ -42,7 +42,7 @@ func invalid(signal domains.SignalID, value float64) Cause {
 }
 
 // checkAgreement finds out whether the command is where the joint stands.
-func (a *Actuator) checkAgreement(t domains.Tick) (mismatch Cause) {
+func (a *actuator) checkAgreement(t domains.Tick) (mismatch Cause) {
 	mismatch.exceeds(StartMismatch, a.wanted.Position-a.guard.position, a.agreement)
 	if a.agreedFor += t.Period; mismatch.Check != None {
 		a.agreedFor, mismatch.Signal = 0, a.Position.Signal()
@@ -55,7 +55,7 @@ func (a *Actuator) checkAgreement(t domains.Tick) (mismatch Cause) {
 	return mismatch
 }
 
-func (a *Actuator) badValues(c *Cause, dt float64) bool {
+func (a *actuator) badValues(c *Cause, dt float64) bool {
 	w, moves := &a.wanted, &a.Position
 	switch w.Mode {
 	case VelocityMode:
@@ -76,7 +76,7 @@ func (c *Cause) on(in *domains.In[float64]) bool {
 	return true
 }
 
-func (a *Actuator) badMotion(c *Cause, dt float64) bool {
+func (a *actuator) badMotion(c *Cause, dt float64) bool {
 	g, w, measured := &a.guard, &a.wanted, a.MeasuredPosition.Get()
 	switch {
 	case w.Mode == VelocityMode:

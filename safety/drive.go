@@ -1,6 +1,6 @@
 package safety
 
-// Drive is the hardware behind an Actuator, in the joint's own coordinates.
+// Drive is the hardware behind a block of the type "actuator", in the joint's own coordinates.
 // Both methods are called once a tick in the cycle.
 type Drive interface {
 	Feedback() Feedback
@@ -31,7 +31,7 @@ type Feedback struct {
 // Mode is the quantity that a drive follows.
 type Mode int64
 
-// The modes, as an Actuator's mode input carries them.
+// The modes, as an actuator's mode input carries them.
 const (
 	PositionMode Mode = iota
 	VelocityMode

@@ -10,7 +10,7 @@ const blendShare = 0.04
 type handover struct{ offset, rate float64 }
 
 // handOver returns what to add to this tick's position command.
-func (a *Actuator) handOver(command *Order, dt float64) float64 {
+func (a *actuator) handOver(command *Order, dt float64) float64 {
 	h := &a.handover
 	switch {
 	case command.Mode != PositionMode || !a.engaged:

@@ -28,7 +28,7 @@ type health struct {
 
 // checkHealth looks at everything but the command: when this is bad, a bad command is only the consequence.
 // Any other cause replaces a jump of the encoder.
-func (a *Actuator) checkHealth(t *domains.Tick, inputs inputCheck, c *Cause) When {
+func (a *actuator) checkHealth(t *domains.Tick, inputs inputCheck, c *Cause) When {
 	a.checkEncoder(t.Time, c)
 	h, problem := &a.health, &a.feedback.Problem
 	toldOff := !a.enabled && !a.stop.active && a.MeasuredPosition.Valid()
@@ -58,7 +58,7 @@ func (a *Actuator) checkHealth(t *domains.Tick, inputs inputCheck, c *Cause) Whe
 	return Always
 }
 
-func (a *Actuator) checkEncoder(now time.Duration, jump *Cause) {
+func (a *actuator) checkEncoder(now time.Duration, jump *Cause) {
 	h, position := &a.health, a.MeasuredPosition.Get()
 	switch {
 	case !a.MeasuredPosition.Valid() || a.feedback.Homing:

@@ -31,7 +31,7 @@ type homing struct {
 }
 
 // home replaces the command. While the drive searches, the position means nothing, so only the speed is checked.
-func (a *Actuator) home(t domains.Tick) (c Cause) {
+func (a *actuator) home(t domains.Tick) (c Cause) {
 	h, period, asked := &a.homing, t.Period.Seconds(), a.wanted.Mode == HomingMode
 	if a.handover = (handover{}); h.step == notHoming {
 		if still := stillShare * a.MaxVelocity; math.Abs(a.guard.velocity) > still {

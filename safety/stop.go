@@ -34,7 +34,7 @@ type stop struct {
 }
 
 // halt takes a joint that is not, or no longer, in Running toward standing still and off.
-func (a *Actuator) halt(t domains.Tick, decision Decision) {
+func (a *actuator) halt(t domains.Tick, decision Decision) {
 	if a.enabled {
 		a.beginStop(t, decision)
 	}
@@ -55,7 +55,7 @@ func (a *Actuator) halt(t domains.Tick, decision Decision) {
 	}
 }
 
-func (a *Actuator) beginStop(t domains.Tick, decision Decision) {
+func (a *actuator) beginStop(t domains.Tick, decision Decision) {
 	a.stop = stop{
 		active: true, action: Follow, ends: t.Time + decision.StopTime,
 		rate:  a.guard.brakingRate(decision.StopTime.Seconds()),
@@ -69,7 +69,7 @@ func (a *Actuator) beginStop(t domains.Tick, decision Decision) {
 	}
 }
 
-func (a *Actuator) continueStop(t domains.Tick, decision Decision) {
+func (a *actuator) continueStop(t domains.Tick, decision Decision) {
 	s := &a.stop
 	switch decision.Reaction {
 	case ReactTorqueOff:
@@ -89,7 +89,7 @@ func (a *Actuator) continueStop(t domains.Tick, decision Decision) {
 }
 
 // escalate goes from a ramp to the drive's own stop, and from that to cutting the torque.
-func (a *Actuator) escalate(t domains.Tick) {
+func (a *actuator) escalate(t domains.Tick) {
 	s, velocity := &a.stop, a.MeasuredVelocity.Get()
 	if s.action < QuickStop {
 		s.action = QuickStop
@@ -101,7 +101,7 @@ func (a *Actuator) escalate(t domains.Tick) {
 }
 
 // checkStop adds what goes wrong during a stop. That fails even a unit that was only being disabled.
-func (a *Actuator) checkStop(seen *Observation) {
+func (a *actuator) checkStop(seen *Observation) {
 	s := &a.stop
 	switch {
 	case seen.Cause.Check != None:
@@ -115,7 +115,7 @@ func (a *Actuator) checkStop(seen *Observation) {
 }
 
 // ramp brakes the command in force, and returns what the drive is to do.
-func (a *Actuator) ramp(t domains.Tick, hold bool) Action {
+func (a *actuator) ramp(t domains.Tick, hold bool) Action {
 	moving := a.stop.fromSpeed > stillShare*a.MaxVelocity
 	switch {
 	case a.impaired || !a.feedback.Running || !a.MeasuredPosition.Valid():
@@ -134,7 +134,7 @@ func (a *Actuator) ramp(t domains.Tick, hold bool) Action {
 	return Follow
 }
 
-func (a *Actuator) failsToSlow(t domains.Tick) bool {
+func (a *actuator) failsToSlow(t domains.Tick) bool {
 	braking := t.Time - a.stop.since - stopGrace
 	if braking <= 0 || !a.MeasuredVelocity.Valid() {
 		return false

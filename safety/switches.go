@@ -26,7 +26,7 @@ type limitSwitch struct {
 // sideOf is -1 for the lower switch and 1 for the upper.
 func sideOf(i int) float64 { return float64(2*i - 1) }
 
-func (a *Actuator) senseSwitches(now time.Duration) {
+func (a *actuator) senseSwitches(now time.Duration) {
 	levels := [...]bool{a.MinSwitchActive, a.MaxSwitchActive}
 	for i, in := range [...]*domains.In[bool]{&a.MinSwitch, &a.MaxSwitch} {
 		if !in.Connected() || !in.Valid() {
@@ -43,7 +43,7 @@ func (a *Actuator) senseSwitches(now time.Duration) {
 }
 
 // onSwitch trips on a new hit whichever way the joint moves, in case the two switches are swapped.
-func (a *Actuator) onSwitch(c *Cause) bool {
+func (a *actuator) onSwitch(c *Cause) bool {
 	position, slack := a.wanted.Position, positionTolerance
 	if a.wanted.Mode != PositionMode || a.order.Mode != PositionMode {
 		position, slack = a.MeasuredPosition.Get(), stillShare*a.MaxVelocity*creepTime.Seconds()

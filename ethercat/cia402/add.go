@@ -117,9 +117,9 @@ func (c Config) entries() []ethercat.Entry {
 	out, in := ethercat.Output, ethercat.Input
 	entries := []ethercat.Entry{
 		{Direction: out, Index: objControlword, Bits: 16},
-		{Direction: out, Index: objTargetPosition, Bits: 32, Need: requiredIf(c.has(Position), ethercat.IfMapped)},
-		{Direction: out, Index: objTargetVelocity, Bits: 32, Need: requiredIf(c.has(Velocity), ethercat.IfMapped)},
-		{Direction: out, Index: objTargetTorque, Bits: 16, Need: requiredIf(c.has(Torque), ethercat.IfMapped)},
+		{Direction: out, Index: objTargetPosition, Bits: 32, Need: requiredIf(c.has(PositionMode), ethercat.IfMapped)},
+		{Direction: out, Index: objTargetVelocity, Bits: 32, Need: requiredIf(c.has(VelocityMode), ethercat.IfMapped)},
+		{Direction: out, Index: objTargetTorque, Bits: 16, Need: requiredIf(c.has(TorqueMode), ethercat.IfMapped)},
 		{Direction: out, Index: objPositionOffset, Bits: 32, Need: ethercat.IfMapped},
 		{Direction: out, Index: objVelocityOffset, Bits: 32, Need: requiredIf(c.VelocityFeedForward, ethercat.IfMapped)},
 		{Direction: out, Index: objTorqueOffset, Bits: 16, Need: requiredIf(c.TorqueFeedForward, ethercat.IfMapped)},

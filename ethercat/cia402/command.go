@@ -56,7 +56,7 @@ func (m *machine) park() {
 	m.armed = false
 	switch {
 	case m.phase >= parking:
-	case m.phase.enabled() && m.holdingMode(m.out.mode) != Torque:
+	case m.phase.enabled() && m.holdingMode(m.out.mode) != TorqueMode:
 		m.setMode(m.holdingMode(m.out.mode))
 		m.enter(parking)
 	default:
@@ -66,8 +66,8 @@ func (m *machine) park() {
 
 // holdingMode is the mode that keeps an axis in place, which torque mode does not.
 func (m *machine) holdingMode(mode Mode) Mode {
-	if mode == Torque && m.config.has(Position) {
-		return Position
+	if mode == TorqueMode && m.config.has(PositionMode) {
+		return PositionMode
 	}
 	return mode
 }
@@ -135,12 +135,12 @@ func (m *machine) mayBeIn(mode Mode) bool { return m.out.mode == mode || m.leavi
 // idle sets the targets that move nothing. The position follows the axis until the drive is seen to
 // follow the position, and then stays: a target that kept following would let a load drag it along.
 func (m *machine) idle() {
-	if m.phase < releasing || m.feedback.State != OperationEnabled || !m.mayBeIn(Position) {
+	if m.phase < releasing || m.feedback.State != OperationEnabled || !m.mayBeIn(PositionMode) {
 		m.target = m.encoder.counts
 	}
 	m.out.velocity, m.out.velocityOffset, m.out.torqueOffset = 0, 0, 0
 	// While the drive is taking up the position, the last torque carries the load.
-	if m.leaving != Torque || !m.phase.enabled() {
+	if m.leaving != TorqueMode || !m.phase.enabled() {
 		m.out.torque = 0
 	}
 	m.firstStep = true
@@ -148,13 +148,13 @@ func (m *machine) idle() {
 
 // carry gives an axis without a position loop its torque while the brake opens. It would fall otherwise.
 func (m *machine) carry(c Command) {
-	if m.phase != releasing || m.out.mode != Torque || c.Intent != Run {
+	if m.phase != releasing || m.out.mode != TorqueMode || c.Intent != Run {
 		return
 	}
 	if units := math.Round(c.Load / m.scale.torque); math.Abs(units) <= math.MaxInt16 {
 		m.out.torque = int16(units)
 	} else {
-		m.fail(Problem{Code: BadTarget, Mode: Torque, Value: c.Load, Limit: math.MaxInt16 * math.Abs(m.scale.torque)})
+		m.fail(Problem{Code: BadTarget, Mode: TorqueMode, Value: c.Load, Limit: math.MaxInt16 * math.Abs(m.scale.torque)})
 	}
 }
 
@@ -175,26 +175,26 @@ func (m *machine) follow(c Command) {
 		return units
 	}
 	out := m.out
-	out.velocity = int32(convert(Velocity, m.mayBeIn(Velocity), c.Velocity, m.scale.velocity, math.MaxInt32))
-	out.velocityOffset = int32(convert(Velocity, m.config.VelocityFeedForward && c.Mode == Position && m.leaving != Velocity, c.Velocity, m.scale.velocity, math.MaxInt32))
-	out.torqueOffset = int16(convert(Torque, m.config.TorqueFeedForward && !m.mayBeIn(Torque), c.Torque, m.scale.torque, math.MaxInt16))
-	if m.leaving != Torque {
-		out.torque = int16(convert(Torque, c.Mode == Torque, c.Torque, m.scale.torque, math.MaxInt16))
+	out.velocity = int32(convert(VelocityMode, m.mayBeIn(VelocityMode), c.Velocity, m.scale.velocity, math.MaxInt32))
+	out.velocityOffset = int32(convert(VelocityMode, m.config.VelocityFeedForward && c.Mode == PositionMode && m.leaving != VelocityMode, c.Velocity, m.scale.velocity, math.MaxInt32))
+	out.torqueOffset = int16(convert(TorqueMode, m.config.TorqueFeedForward && !m.mayBeIn(TorqueMode), c.Torque, m.scale.torque, math.MaxInt16))
+	if m.leaving != TorqueMode {
+		out.torque = int16(convert(TorqueMode, c.Mode == TorqueMode, c.Torque, m.scale.torque, math.MaxInt16))
 	}
 
 	target := m.encoder.counts
 	switch {
-	case c.Mode == Position:
+	case c.Mode == PositionMode:
 		// The drive takes the short way round its counter, so a target must be within half of it.
-		target += int64(convert(Position, true, c.Position-m.position(), m.scale.position, math.MaxInt32))
-		if bad.Mode == Position {
+		target += int64(convert(PositionMode, true, c.Position-m.position(), m.scale.position, math.MaxInt32))
+		if bad.Mode == PositionMode {
 			bad.Value = c.Position
 		}
 		if step := float64(target-m.target) * m.scale.position; bad.Code == NoProblem && m.firstStep && math.Abs(step) > m.config.MaxFirstStep {
-			bad = Problem{Code: FirstStepTooLarge, Mode: Position, Value: step, Limit: m.config.MaxFirstStep}
+			bad = Problem{Code: FirstStepTooLarge, Mode: PositionMode, Value: step, Limit: m.config.MaxFirstStep}
 		}
-	case m.leaving == Position:
-		target = m.target + int64(convert(Velocity, true, c.Velocity, m.scale.position/m.period, math.MaxInt32))
+	case m.leaving == PositionMode:
+		target = m.target + int64(convert(VelocityMode, true, c.Velocity, m.scale.position/m.period, math.MaxInt32))
 	}
 	if bad.Code != NoProblem {
 		m.out.mode, m.leaving, m.firstStep = before, leaving, firstStep

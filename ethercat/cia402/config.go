@@ -33,8 +33,8 @@ type Config struct {
 	Lead float64
 	// Reverse makes rising counts a negative motion.
 	Reverse bool
-	// Zero is subtracted from the position, after scaling and direction.
-	Zero float64
+	// ZeroOffset is subtracted from the position, after scaling and direction.
+	ZeroOffset float64
 	// RatedTorque is the motor's, in newton-metres, as in 0x6076. Torques need it.
 	RatedTorque float64
 	// MaxTorque, if set, goes to the drive's own torque limit, 0x6072.
@@ -122,10 +122,10 @@ func (c Config) Check() error {
 	} {
 		require(field.value == 0 || field.value >= 1e-15 && field.value <= 1e15, "%s is %g; it must be a positive number from 1e-15 to 1e15", field.name, field.value)
 	}
-	require(c.RatedTorque != 0 || !c.has(Torque) && !c.TorqueFeedForward && c.MaxTorque == 0, "torque commands and limits need the motor's rated torque; take it from the data sheet or object 0x6076")
+	require(c.RatedTorque != 0 || !c.has(TorqueMode) && !c.TorqueFeedForward && c.MaxTorque == 0, "torque commands and limits need the motor's rated torque; take it from the data sheet or object 0x6076")
 	if len(errs) == 0 {
 		reach := maxCounts * math.Abs(c.withDefaults().scale().position)
-		require(math.Abs(c.Zero) <= reach, "the zero offset is %g; it must be within ±%g", c.Zero, reach)
+		require(math.Abs(c.ZeroOffset) <= reach, "the zero offset is %g; it must be within ±%g", c.ZeroOffset, reach)
 		require(math.Abs(c.AbsoluteCenter) <= reach, "the centre of the absolute range is %g; it must be within ±%g", c.AbsoluteCenter, reach)
 		for _, p := range c.withDefaults().parameters() {
 			require(p.value >= 1 && p.value < float64(uint64(1)<<(8*p.size)), "%s is %g in the drive's units, which 0x%04X cannot hold; check it and the scaling", p.name, p.value, p.index)
@@ -133,7 +133,7 @@ func (c Config) Check() error {
 	}
 	require(c.AbsoluteRange == 0 || c.AbsoluteRange >= 2 && c.AbsoluteRange <= 1<<32, "the absolute range is %d counts; it must be from 2 to 2^32", c.AbsoluteRange)
 	for i, mode := range c.Modes {
-		require(mode == Position || mode == Velocity || mode == Torque, "%v is not supported; use position, velocity or torque", mode)
+		require(mode == PositionMode || mode == VelocityMode || mode == TorqueMode, "%v is not supported; use position, velocity or torque", mode)
 		require(slices.Index(c.Modes, mode) == i, "%v mode is listed twice", mode)
 	}
 	t := c.Timeouts
@@ -146,7 +146,7 @@ func (c Config) Check() error {
 
 func (c Config) withDefaults() Config {
 	if c.Modes = slices.Clone(c.Modes); len(c.Modes) == 0 {
-		c.Modes = []Mode{Position}
+		c.Modes = []Mode{PositionMode}
 	}
 	if c.Brake.Output != nil {
 		c.Brake.Output = new(*c.Brake.Output)

@@ -16,7 +16,7 @@ import (
 
 func reachesOpAndMoves(t *testing.T, device sim.Device, slave ethercat.SlaveConfig) {
 	play(t, scene{device: &device, slave: slave}, func(t *testing.T, j *joint) {
-		j.enable(Position)
+		j.enable(PositionMode)
 		if j.move(1, 100*ms); math.Abs(j.shaft()-1) > 0.002 {
 			t.Errorf("the shaft is at %g", j.shaft())
 		}

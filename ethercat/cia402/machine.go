@@ -113,7 +113,7 @@ func newMachine(config Config, period time.Duration) machine {
 	timeout := func(d time.Duration) int64 { return max(ticks(d), 4) }
 	t := c.Timeouts
 	m := machine{
-		config: c, scale: c.scale(), period: period.Seconds(), zero: c.Zero, nextZero: c.Zero, armed: true,
+		config: c, scale: c.scale(), period: period.Seconds(), zero: c.ZeroOffset, nextZero: c.ZeroOffset, armed: true,
 		limit: limits{
 			enable: timeout(t.Enable), mode: timeout(t.Mode), stop: timeout(t.Stop), reset: timeout(t.Reset),
 			homing: timeout(t.Homing), data: ticks(t.Data), settle: timeout(settleTime),

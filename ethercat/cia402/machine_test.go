@@ -18,7 +18,7 @@ type bench struct {
 }
 
 // thousandths has one count to the milliradian.
-var thousandths = Config{CountsPerRevolution: 2000 * math.Pi, RatedTorque: 1, Modes: []Mode{Position, Velocity, Torque}}
+var thousandths = Config{CountsPerRevolution: 2000 * math.Pi, RatedTorque: 1, Modes: []Mode{PositionMode, VelocityMode, TorqueMode}}
 
 func newBench(c Config) *bench {
 	return &bench{m: newMachine(c, time.Millisecond), in: inputs{statusword: 0x0250, position: 5000, hasMode: true, hasVelocity: true, hasTorque: true}}
@@ -95,7 +95,7 @@ func TestUnitsAreSIAtTheGearboxOutput(t *testing.T) {
 		position, velocity, torque float64
 	}{
 		"geared":         {Config{GearRatio: 50}, 4 * math.Pi, 3 * 2 * math.Pi / 50, 50},
-		"reversed, rpm":  {Config{GearRatio: 50, Reverse: true, Zero: 1, VelocityUnit: 1.0 / 60}, -4*math.Pi - 1, -2 * math.Pi, -50},
+		"reversed, rpm":  {Config{GearRatio: 50, Reverse: true, ZeroOffset: 1, VelocityUnit: 1.0 / 60}, -4*math.Pi - 1, -2 * math.Pi, -50},
 		"ball screw":     {Config{GearRatio: 2, Lead: 0.01}, 0.5, 0.015, 2 * 2 * math.Pi / 0.01},
 		"output encoder": {Config{GearRatio: 50, EncoderAtOutput: true, VelocityUnit: 1.0 / 60}, 200 * math.Pi, 2 * math.Pi, 50},
 	} {
@@ -107,7 +107,7 @@ func TestUnitsAreSIAtTheGearboxOutput(t *testing.T) {
 		if math.Abs(b.f.Position-c.position)+math.Abs(b.f.Velocity-c.velocity)+math.Abs(b.f.Torque-c.torque) > 1e-9 {
 			t.Errorf("%s: read %g, %g, %g; want %g, %g, %g", name, b.f.Position, b.f.Velocity, b.f.Torque, c.position, c.velocity, c.torque)
 		}
-		if want := (outputs{controlword: 0x0F, mode: Position, position: 100_000, velocityOffset: 3000, torqueOffset: 500, released: true}); b.out != want {
+		if want := (outputs{controlword: 0x0F, mode: PositionMode, position: 100_000, velocityOffset: 3000, torqueOffset: 500, released: true}); b.out != want {
 			t.Errorf("%s: wrote %+v", name, b.out)
 		}
 	}
@@ -130,17 +130,17 @@ func TestBadCommandsStopTheAxisAndNeverReachTheWire(t *testing.T) {
 		command Command
 		want    ProblemCode
 	}{
-		{Command{Intent: Run, Mode: Position, Position: math.NaN()}, BadTarget},
-		{Command{Intent: Run, Mode: Position, Position: 3e6}, BadTarget},
-		{Command{Intent: Run, Mode: Velocity, Velocity: math.Inf(-1)}, BadTarget},
-		{Command{Intent: Run, Mode: Velocity, Velocity: 2.2e6}, BadTarget},
-		{Command{Intent: Run, Mode: Torque, Torque: 32.768}, BadTarget},
+		{Command{Intent: Run, Mode: PositionMode, Position: math.NaN()}, BadTarget},
+		{Command{Intent: Run, Mode: PositionMode, Position: 3e6}, BadTarget},
+		{Command{Intent: Run, Mode: VelocityMode, Velocity: math.Inf(-1)}, BadTarget},
+		{Command{Intent: Run, Mode: VelocityMode, Velocity: 2.2e6}, BadTarget},
+		{Command{Intent: Run, Mode: TorqueMode, Torque: 32.768}, BadTarget},
 		{Command{Intent: Run, Mode: homing}, BadCommand},
 		{Command{Intent: Home}, BadCommand},
 		{Command{Intent: 99}, BadCommand},
 	} {
-		b := runningBench(t, thousandths, Position)
-		if b.tick(c.command); b.out != (outputs{controlword: controlQuickStop, mode: Position, position: 5000}) {
+		b := runningBench(t, thousandths, PositionMode)
+		if b.tick(c.command); b.out != (outputs{controlword: controlQuickStop, mode: PositionMode, position: 5000}) {
 			t.Errorf("%+v wrote %+v", c.command, b.out)
 		}
 		if b.run(5, Command{Intent: Run, Position: 5}); b.f.Problem.Code != c.want || b.out.controlword != controlQuickStop {
@@ -151,7 +151,7 @@ func TestBadCommandsStopTheAxisAndNeverReachTheWire(t *testing.T) {
 
 func TestChangeOfZeroMovesNothing(t *testing.T) {
 	for target, want := range map[float64]ProblemCode{3: NoProblem, 5: FirstStepTooLarge} {
-		b := runningBench(t, thousandths, Position)
+		b := runningBench(t, thousandths, PositionMode)
 		epoch := b.f.Epoch
 		b.m.nextZero = 2
 		b.run(2, Command{Intent: Run, Position: target})
@@ -162,7 +162,7 @@ func TestChangeOfZeroMovesNothing(t *testing.T) {
 }
 
 func TestStatuswordFromBeforeAStopIsNotTakenForRunning(t *testing.T) {
-	b := runningBench(t, thousandths, Position)
+	b := runningBench(t, thousandths, PositionMode)
 	b.tick(Command{Intent: Off})
 	for range 10 {
 		if b.tick(Command{Intent: Run, Position: 5}); b.f.Running || b.out.released || b.out.controlword != controlShutdown {
@@ -173,7 +173,7 @@ func TestStatuswordFromBeforeAStopIsNotTakenForRunning(t *testing.T) {
 
 func TestDriveThatDropsOutIsNotEnabledAgain(t *testing.T) {
 	for _, word := range []uint16{0x0250, 0x0231, 0x0233, 0x0217, 0x0000} {
-		b := runningBench(t, thousandths, Position)
+		b := runningBench(t, thousandths, PositionMode)
 		b.in.statusword = word
 		for range 3000 {
 			if b.run(1, Command{Intent: Run, Position: 5}); b.f.Problem.Code != DroppedOut || b.f.Running || b.out.controlword&^controlQuickStop != 0 {
@@ -184,24 +184,24 @@ func TestDriveThatDropsOutIsNotEnabledAgain(t *testing.T) {
 }
 
 func TestOldModeKeepsMovingUntilTheDriveHasChanged(t *testing.T) {
-	b := runningBench(t, thousandths, Position)
+	b := runningBench(t, thousandths, PositionMode)
 	for i := range int32(5) {
-		if b.tick(Command{Intent: Run, Mode: Velocity, Velocity: 2}); b.out.position != 5002+2*i || b.out.velocity != 2000 || !b.f.Running {
+		if b.tick(Command{Intent: Run, Mode: VelocityMode, Velocity: 2}); b.out.position != 5002+2*i || b.out.velocity != 2000 || !b.f.Running {
 			t.Fatalf("wrote %+v", b.out)
 		}
 	}
 }
 
 func TestParkingFromTorqueModeHoldsAPositionOrQuickStops(t *testing.T) {
-	b := runningBench(t, thousandths, Torque)
+	b := runningBench(t, thousandths, TorqueMode)
 	b.in.position += 100
-	b.run(1, Command{Intent: Run, Mode: Torque, Torque: 0.5})
-	if b.tick(Command{Intent: Park}); b.out.mode != Position || b.out.position != 5100 || b.out.torque != 500 {
+	b.run(1, Command{Intent: Run, Mode: TorqueMode, Torque: 0.5})
+	if b.tick(Command{Intent: Park}); b.out.mode != PositionMode || b.out.position != 5100 || b.out.torque != 500 {
 		t.Errorf("wrote %+v", b.out)
 	}
 	alone := thousandths
-	alone.Modes = []Mode{Torque}
-	b = runningBench(t, alone, Torque)
+	alone.Modes = []Mode{TorqueMode}
+	b = runningBench(t, alone, TorqueMode)
 	if b.tick(Command{Intent: Park}); b.out.controlword != controlQuickStop {
 		t.Errorf("wrote %+v", b.out)
 	}
@@ -210,7 +210,7 @@ func TestParkingFromTorqueModeHoldsAPositionOrQuickStops(t *testing.T) {
 func TestTorqueStaysOnForTheEngageDelayOfABrakeOutput(t *testing.T) {
 	c := thousandths
 	c.Brake = Brake{EngageDelay: 40 * time.Millisecond, Output: &BrakeOutput{}}
-	b := runningBench(t, c, Position)
+	b := runningBench(t, c, PositionMode)
 	both := 0
 	for range 100 {
 		if b.run(1, Command{Intent: Park}); !b.out.released && b.out.controlword == controlEnable {
@@ -242,7 +242,7 @@ func TestTurnsAreKeptOverAnOutageUnlessTheCounterRestarted(t *testing.T) {
 
 func TestDriveThatIgnoresAStopIsSwitchedOffAndReported(t *testing.T) {
 	for _, intent := range []Intent{QuickStop, Park} {
-		b := runningBench(t, thousandths, Position)
+		b := runningBench(t, thousandths, PositionMode)
 		for range 4100 {
 			b.in.position++
 			b.tick(Command{Intent: intent})

@@ -31,13 +31,13 @@ func TestEnablingDoesNotMoveTheAxis(t *testing.T) {
 }
 
 func TestOversizedFirstStepNeverReachesTheDrive(t *testing.T) {
-	for _, from := range []Mode{Position, Velocity} {
+	for _, from := range []Mode{PositionMode, VelocityMode} {
 		play(t, scene{axis: Config{Modes: allModes}, motor: sim.AxisConfig{Position: 1}}, func(t *testing.T, j *joint) {
-			if j.enable(from); from == Velocity {
+			if j.enable(from); from == VelocityMode {
 				j.For(10 * ms)
 			}
 			j.stayPut(2 * count)
-			j.command = Command{Intent: Run, Mode: Position, Position: 0}
+			j.command = Command{Intent: Run, Mode: PositionMode, Position: 0}
 			j.awaitProblem(FirstStepTooLarge, 2*ms)
 			j.staysDisabled(100 * ms)
 		})
@@ -46,7 +46,7 @@ func TestOversizedFirstStepNeverReachesTheDrive(t *testing.T) {
 
 func TestHeldPositionDoesNotCreepUnderLoadAndNoise(t *testing.T) {
 	play(t, scene{motor: sim.AxisConfig{Load: -0.5, EncoderNoise: 3, Brake: true}}, func(t *testing.T, j *joint) {
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.command.Wait = true
 		j.For(200 * ms)
 		target := j.motor.State().Command.TargetPosition
@@ -63,15 +63,15 @@ func TestGearedAxisFollowsEachModeInSI(t *testing.T) {
 		motor: sim.AxisConfig{VelocityUnit: 2 * math.Pi / 60, RatedTorque: 2, Inertia: 0.001},
 	}
 	play(t, s, func(t *testing.T, j *joint) {
-		j.enable(Position)
+		j.enable(PositionMode)
 		if j.move(0.5, 500*ms); math.Abs(j.shaft()+5) > 0.011 {
 			t.Errorf("the shaft is at %g, want -5", j.shaft())
 		}
-		j.command = Command{Intent: Run, Mode: Velocity, Velocity: math.Pi}
+		j.command = Command{Intent: Run, Mode: VelocityMode, Velocity: math.Pi}
 		if j.For(300 * ms); math.Abs(j.motor.State().Velocity+10*math.Pi) > 0.2 || math.Abs(j.fb.Velocity-math.Pi) > 0.02 {
 			t.Errorf("the shaft turns at %g, and the axis reads %g", j.motor.State().Velocity, j.fb.Velocity)
 		}
-		j.command = Command{Intent: Run, Mode: Torque, Torque: -1}
+		j.command = Command{Intent: Run, Mode: TorqueMode, Torque: -1}
 		if j.For(20 * ms); math.Abs(j.motor.State().Torque-0.1) > 0.003 || math.Abs(j.fb.Torque+1) > 0.03 {
 			t.Errorf("the motor gives %g, and the axis reads %g", j.motor.State().Torque, j.fb.Torque)
 		}
@@ -82,7 +82,7 @@ func TestChangingModeAtSpeedOnASlowDriveDoesNotJolt(t *testing.T) {
 	s := scene{axis: Config{Modes: allModes}, motor: sim.AxisConfig{Quirks: sim.AxisQuirks{ModeDelay: 30 * ms}}}
 	play(t, s, func(t *testing.T, j *joint) {
 		const speed = 2
-		j.enable(Velocity)
+		j.enable(VelocityMode)
 		j.command.Velocity = speed
 		j.For(100 * ms)
 		j.each = func() {
@@ -91,7 +91,7 @@ func TestChangingModeAtSpeedOnASlowDriveDoesNotJolt(t *testing.T) {
 				t.Fatalf("the shaft turns at %g: %+v", v, j.fb)
 			}
 		}
-		for _, mode := range []Mode{Position, Velocity, Position} {
+		for _, mode := range []Mode{PositionMode, VelocityMode, PositionMode} {
 			// A target is reached three ticks after the reading that it is made from; each adds one.
 			j.command.Mode, j.command.Position = mode, j.fb.Position+2*speed*j.Period.Seconds()
 			if j.For(100 * ms); j.fb.Mode != mode {
@@ -104,8 +104,8 @@ func TestChangingModeAtSpeedOnASlowDriveDoesNotJolt(t *testing.T) {
 func TestPositionContinuesThroughTheCounterWrap(t *testing.T) {
 	for _, sign := range []float64{1, -1} {
 		offset := int64(sign) * (1<<31 - counts)
-		play(t, scene{axis: Config{Zero: float64(offset) * count}, motor: sim.AxisConfig{EncoderOffset: offset}}, func(t *testing.T, j *joint) {
-			j.enable(Position)
+		play(t, scene{axis: Config{ZeroOffset: float64(offset) * count}, motor: sim.AxisConfig{EncoderOffset: offset}}, func(t *testing.T, j *joint) {
+			j.enable(PositionMode)
 			if j.move(sign*20, 500*ms); math.Abs(j.shaft()-sign*20) > 0.002 {
 				t.Errorf("the shaft is at %g", j.shaft())
 			}
@@ -117,7 +117,7 @@ func TestAbsoluteEncoderRestartsInTheConfiguredRange(t *testing.T) {
 	// The encoder knows eight turns, and at power-on calls them -4 to 4. The axis works from 0 to 8.
 	s := scene{axis: Config{AbsoluteRange: 8 * counts, AbsoluteCenter: 8 * math.Pi}, motor: sim.AxisConfig{AbsoluteBits: 20, Position: 20}}
 	play(t, s, func(t *testing.T, j *joint) {
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.move(20, 500*ms)
 		j.For(100 * ms)
 		epoch := j.fb.Epoch
@@ -127,7 +127,7 @@ func TestAbsoluteEncoderRestartsInTheConfiguredRange(t *testing.T) {
 		if j.staysDisabled(100 * ms); math.Abs(j.fb.Position-j.shaft()) > 1e-3 || j.fb.Epoch == epoch {
 			t.Fatalf("the shaft is at %g: %+v", j.shaft(), j.fb)
 		}
-		j.enable(Position)
+		j.enable(PositionMode)
 		if j.move(-1, 100*ms); math.Abs(j.shaft()-39) > 0.01 {
 			t.Errorf("the shaft is at %g, want 39", j.shaft())
 		}
@@ -195,10 +195,10 @@ func TestReadAndWriteDoNotAllocate(t *testing.T) {
 			j.axis.Write(j.command)
 		}
 		for _, command := range []Command{
-			{Intent: Run}, {Intent: Run, Mode: Velocity}, {Intent: Run, Mode: Torque}, {Intent: Run, Position: math.NaN()},
+			{Intent: Run}, {Intent: Run, Mode: VelocityMode}, {Intent: Run, Mode: TorqueMode}, {Intent: Run, Position: math.NaN()},
 			{Intent: Home}, {Intent: Park}, {Intent: QuickStop}, {Intent: Reset}, {Intent: Off},
 		} {
-			j.enable(Position)
+			j.enable(PositionMode)
 			j.command = command
 			// AllocsPerRun rounds down and skips a first call, so the command changes inside one long run.
 			first := true

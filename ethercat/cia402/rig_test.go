@@ -21,7 +21,7 @@ const (
 	count  = 2 * math.Pi / counts
 )
 
-var allModes = []Mode{Position, Velocity, Torque}
+var allModes = []Mode{PositionMode, VelocityMode, TorqueMode}
 
 // scene is one axis of the first slave, and the simulated drive behind it.
 type scene struct {

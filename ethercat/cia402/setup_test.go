@@ -43,7 +43,7 @@ func TestInterpolationPeriodFollowsTheBusPeriod(t *testing.T) {
 			if got := [2]int8{int8(units), int8(exponent)}; got != want {
 				t.Errorf("%v: 0x60C2 is %v, want %v", period, got, want)
 			}
-			j.enable(Position)
+			j.enable(PositionMode)
 			j.move(1, 100*ms)
 		})
 	}
@@ -51,7 +51,7 @@ func TestInterpolationPeriodFollowsTheBusPeriod(t *testing.T) {
 
 func TestMissingOptionalObjectsAreTolerated(t *testing.T) {
 	play(t, scene{period: 2 * ms, quirks: sim.Quirks{MissingObjects: []uint16{0x60C2, 0x6502, 0x6076}}}, func(t *testing.T, j *joint) {
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.move(1, 100*ms)
 	})
 }
@@ -76,7 +76,7 @@ func TestReadOnlyInterpolationPeriodIsAWarning(t *testing.T) {
 
 func TestDriveWithOnlyTheBareEntriesGetsItsModeBySDO(t *testing.T) {
 	play(t, scene{device: fixedDrive(bareOutputs, bareInputs)}, func(t *testing.T, j *joint) {
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.move(1, 100*ms)
 		j.motor.Fault(0x3220)
 		if j.awaitProblem(DriveFault, 3*ms); j.fb.HasTorque || j.fb.Problem.ErrorCode != 0 {
@@ -103,7 +103,7 @@ func TestMappedTorqueLimitIsNeverLeftAtZero(t *testing.T) {
 				j.Sim.Slave(0).Set(index, 0, left)
 			}
 			j.waitOperational()
-			j.enable(Position)
+			j.enable(PositionMode)
 			j.move(1, 100*ms)
 			if got, _ := j.Sim.Slave(0).Get(0x6072, 0); got != c.want || j.motor.State().Command.TorqueOffset != 0 || math.Abs(j.shaft()-1) > 0.002 {
 				t.Errorf("%+v: the limit is %d: %+v", c, got, j.motor.State().Command)
@@ -145,12 +145,12 @@ func TestDriveWithoutAChoiceOfModeRunsUnlessItNamesAnother(t *testing.T) {
 func TestDriveIsNotEnabledUntilItDisplaysTheMode(t *testing.T) {
 	s := scene{axis: Config{Modes: allModes}, motor: sim.AxisConfig{Quirks: sim.AxisQuirks{ModeDelay: 100 * ms}}}
 	play(t, s, func(t *testing.T, j *joint) {
-		j.command = Command{Intent: Run, Mode: Velocity}
+		j.command = Command{Intent: Run, Mode: VelocityMode}
 		j.staysDisabled(100 * ms)
 		j.await("running", 20*ms, func() bool { return j.fb.Running })
 
 		j.Sim.Slave(0).Set(0x6502, 0, 1<<8) // the simulator ignores modes that this leaves out
-		j.command.Mode = Torque
+		j.command.Mode = TorqueMode
 		if j.awaitProblem(ModeRefused, 510*ms); !strings.Contains(j.fb.Problem.String(), "asked for torque mode and displays 9") {
 			t.Error(j.fb.Problem)
 		}
@@ -186,7 +186,7 @@ func testFourAxes(t *testing.T, mapping ethercat.MappingPolicy, drive sim.DriveC
 	}
 	for n, j := range joints {
 		j.waitOperational()
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.move(float64(n+1), 100*ms)
 	}
 	joints[2].motor.Fault(0x7305)
@@ -203,7 +203,7 @@ func TestBadConfigurationsAreRefusedAndChangeNothing(t *testing.T) {
 		"counts per revolution is missing": func(c *Config) { c.CountsPerRevolution = 0 },
 		"the gear ratio is -100":           func(c *Config) { c.GearRatio = -100 },
 		"the lead is NaN":                  func(c *Config) { c.Lead = math.NaN() },
-		"the zero offset is +Inf":          func(c *Config) { c.Zero = math.Inf(1) },
+		"the zero offset is +Inf":          func(c *Config) { c.ZeroOffset = math.Inf(1) },
 		"need the motor's rated torque":    func(c *Config) { c.Modes = allModes },
 		"mode 1 is not supported":          func(c *Config) { c.Modes = []Mode{1} },
 		"0x6072 cannot hold":               func(c *Config) { c.RatedTorque, c.MaxTorque = 1, 100 },

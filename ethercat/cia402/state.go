@@ -91,20 +91,20 @@ type Mode int8
 
 // The cyclic synchronous modes.
 const (
-	Position Mode = 8
-	Velocity Mode = 9
-	Torque   Mode = 10
+	PositionMode Mode = 8
+	VelocityMode Mode = 9
+	TorqueMode   Mode = 10
 
 	homing Mode = 6
 )
 
 func (m Mode) String() string {
 	switch m {
-	case Position:
+	case PositionMode:
 		return "position"
-	case Velocity:
+	case VelocityMode:
 		return "velocity"
-	case Torque:
+	case TorqueMode:
 		return "torque"
 	case homing:
 		return "homing"

@@ -15,8 +15,8 @@ var driveOutput = BrakeOutput{Index: 0x60FE, Subindex: 1, Bits: 32, Bit: 0, SetE
 
 func TestStopIsInTheVeryNextFrame(t *testing.T) {
 	for intent, want := range map[Intent]uint16{Off: 0x00, QuickStop: 0x02, Reset: 0x02, Park: 0x0F} {
-		play(t, scene{axis: Config{Modes: []Mode{Velocity}}}, func(t *testing.T, j *joint) {
-			j.enable(Velocity)
+		play(t, scene{axis: Config{Modes: []Mode{VelocityMode}}}, func(t *testing.T, j *joint) {
+			j.enable(VelocityMode)
 			j.command.Velocity = 10
 			j.For(50 * ms)
 			j.command.Intent = intent
@@ -32,12 +32,12 @@ func TestStopIsInTheVeryNextFrame(t *testing.T) {
 func TestQuickStopIsNeverUndone(t *testing.T) {
 	for _, option := range []byte{2, 6} {
 		s := scene{
-			axis:  Config{Modes: []Mode{Velocity}},
+			axis:  Config{Modes: []Mode{VelocityMode}},
 			motor: sim.AxisConfig{StopDeceleration: 100, Quirks: sim.AxisQuirks{QuickStopReenables: true}},
 			slave: ethercat.SlaveConfig{Startup: []ethercat.SDOWrite{{Index: 0x605A, Data: []byte{option, 0}}}},
 		}
 		play(t, s, func(t *testing.T, j *joint) {
-			j.enable(Velocity)
+			j.enable(VelocityMode)
 			j.command.Velocity = 10
 			j.For(50 * ms)
 			j.command.Intent = QuickStop
@@ -49,7 +49,7 @@ func TestQuickStopIsNeverUndone(t *testing.T) {
 			if holds := j.fb.State == QuickStopActive; !j.fb.Stopped || j.fb.Problem.Code != Latched || holds != (option == 6) {
 				t.Errorf("option %d: %+v", option, j.fb)
 			}
-			j.enable(Velocity)
+			j.enable(VelocityMode)
 		})
 	}
 }
@@ -58,7 +58,7 @@ func TestFaultStaysUntilResetAndResetDoesNotEnable(t *testing.T) {
 	// This drive looks at the controlword only every 8 ms, and acts on the edge alone.
 	play(t, scene{motor: sim.AxisConfig{Quirks: sim.AxisQuirks{SamplePeriod: 8 * ms}}}, func(t *testing.T, j *joint) {
 		for range 3 {
-			j.enable(Position)
+			j.enable(PositionMode)
 			j.motor.Fault(0x2310)
 			j.awaitProblem(DriveFault, 3*ms)
 			if j.staysDisabled(100 * ms); !strings.Contains(j.fb.Problem.String(), "continuous overcurrent (0x2310)") || j.fb.State != Fault {
@@ -96,7 +96,7 @@ func TestPersistentFaultGetsThreePulsesAndNoMore(t *testing.T) {
 func TestLoadNeverRestsOnNeitherBrakeNorMotor(t *testing.T) {
 	motor := sim.AxisConfig{Load: -0.3, Inertia: 0.001, Brake: true, BrakeReleaseDelay: 60 * ms, BrakeEngageDelay: 40 * ms, Quirks: sim.AxisQuirks{EnableDelay: 150 * ms}}
 	for name, output := range map[string]*BrakeOutput{"by the drive": nil, "by an output": &driveOutput} {
-		for _, mode := range []Mode{Position, Torque} {
+		for _, mode := range []Mode{PositionMode, TorqueMode} {
 			t.Run(name+" in "+mode.String(), func(t *testing.T) {
 				brake := Brake{ReleaseDelay: 65 * ms, EngageDelay: 45 * ms, Output: output}
 				play(t, scene{axis: Config{Modes: allModes, Brake: brake}, motor: motor}, func(t *testing.T, j *joint) {
@@ -145,13 +145,13 @@ func TestBrakeStaysOnWhenCommutationFails(t *testing.T) {
 func TestBrakeOnATerminalFollowsTheDriveAndItsLossStopsTheAxis(t *testing.T) {
 	play(t, scene{axis: Config{Brake: Brake{Output: &BrakeOutput{Slave: 1, Index: 0x7020, Subindex: 1, Bits: 1}}}}, func(t *testing.T, j *joint) {
 		released := func() bool { value, _ := j.Sim.Slave(1).Get(0x7020, 1); return value != 0 }
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.await("released", 2*ms, released)
 		j.motor.Fault(0x3210)
 		j.await("braked", 4*ms, func() bool { return !released() })
 		j.command.Intent = Reset
 		j.await("reset", time.Second, func() bool { return !j.fb.State.Faulted() })
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.Sim.Slave(1).SetPower(false)
 		j.awaitProblem(NoBrakeData, 100*ms)
 	})
@@ -159,7 +159,7 @@ func TestBrakeOnATerminalFollowsTheDriveAndItsLossStopsTheAxis(t *testing.T) {
 
 func TestFewLostFramesAreRiddenOutAndALongGapLatchesAStop(t *testing.T) {
 	play(t, scene{}, func(t *testing.T, j *joint) {
-		j.enable(Position)
+		j.enable(PositionMode)
 		j.Sim.Inject(3, sim.FrameFault{DropBefore: true})
 		if j.Tick(); j.fb.Fresh || !j.fb.Running {
 			t.Errorf("%+v", j.fb)

@@ -241,7 +241,7 @@ func (a *admit) action(*reader) behaviour.Action {
 type guide struct{ lasting }
 
 func (g *guide) action(*reader) behaviour.Action {
-	return behaviour.Perform{Command: motion.Follow{Mode: motion.ModeGuide, Deadline: motion.DefaultDeadline}, For: g.For}
+	return behaviour.Perform{Command: motion.Follow{Mode: motion.GuideMode, Deadline: motion.DefaultDeadline}, For: g.For}
 }
 
 type custom struct {

@@ -109,7 +109,7 @@ func (g Group) configureMotors() {
 		spread, stop = max(spread, sum/smallTravel(j.Config)), max(stop, j.Axis.Timeouts.Stop)
 	}
 	for i, j := range g.Joints {
-		j.Axis.Zero = j.AtMotor(func(j *Joint) float64 { return j.Config.ZeroOffset.Value })
+		j.Axis.ZeroOffset = j.AtMotor(func(j *Joint) float64 { return j.Config.ZeroOffset.Value })
 		j.Axis.AbsoluteCenter = j.AtMotor(func(j *Joint) float64 { return j.Config.AbsoluteCenter.Value })
 		j.Axis.MaxFirstStep, j.Axis.RestVelocity, j.Axis.Timeouts.Stop = 1/spread, 1/spread, stop
 		// The drive's own limit is what all joints at their limits need. The actuators watch each joint's.

@@ -72,7 +72,7 @@ func jointLimits(j *config.Joint, trajectoryPeriod time.Duration) Limits {
 	return l
 }
 
-var driveModes = map[string]cia402.Mode{"position": cia402.Position, "velocity": cia402.Velocity, "torque": cia402.Torque}
+var driveModes = map[string]cia402.Mode{"position": cia402.PositionMode, "velocity": cia402.VelocityMode, "torque": cia402.TorqueMode}
 
 func axisOffset(axis int) uint16 { return uint16(axis) * 0x800 }
 
@@ -82,7 +82,7 @@ func (b *Blueprint) axisConfig(j *config.Joint, limits Limits) cia402.Config {
 		VelocityFeedForward: j.VelocityFeedForward, TorqueFeedForward: j.TorqueFeedForward,
 		// A draft without a scale shows raw counts.
 		CountsPerRevolution: or(j.CountsPerRevolution, 2*math.Pi), EncoderAtOutput: j.EncoderAtOutput,
-		GearRatio: j.GearRatio, Lead: j.Lead, Reverse: j.Reverse, Zero: j.ZeroOffset.Value,
+		GearRatio: j.GearRatio, Lead: j.Lead, Reverse: j.Reverse, ZeroOffset: j.ZeroOffset.Value,
 		RatedTorque: j.RatedTorque, MaxTorque: j.MaxTorque.Value, VelocityUnit: j.VelocityUnit / (2 * math.Pi),
 		AbsoluteRange: j.AbsoluteRange, AbsoluteCenter: j.AbsoluteCenter.Value,
 		Brake: cia402.Brake{ReleaseDelay: j.Brake.ReleaseDelay, EngageDelay: j.Brake.EngageDelay, Output: brakeOutput(j)},

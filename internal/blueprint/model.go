@@ -180,7 +180,7 @@ func (b *Blueprint) RestoreState(dir string) error {
 func (r *Robot) CheckOffsets(offsets []float64) error {
 	for _, j := range r.Joints {
 		axis := j.Axis
-		axis.Zero -= j.AtMotor(func(moved *Joint) float64 { return offsets[moved.Index()] })
+		axis.ZeroOffset -= j.AtMotor(func(moved *Joint) float64 { return offsets[moved.Index()] })
 		if err := axis.Check(); err != nil {
 			return fmt.Errorf("joint %s: %w", j.Name, err)
 		}

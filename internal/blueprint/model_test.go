@@ -151,7 +151,7 @@ func TestTheSettingsOfCoupledJointsBecomeThoseOfTheirMotors(t *testing.T) {
 		t.Fatal(err)
 	}
 	first, second := b.Robots[0].Joints[1].Axis, b.Robots[0].Joints[2].Axis
-	got := fmt.Sprintf("%.4g", []float64{first.Zero, second.Zero, first.MaxTorque, second.MaxTorque, first.MaxFirstStep})
+	got := fmt.Sprintf("%.4g", []float64{first.ZeroOffset, second.ZeroOffset, first.MaxTorque, second.MaxTorque, first.MaxFirstStep})
 	if want := "[0.8 -0.2 4 8 0.02667]"; got != want {
 		t.Errorf("zeros, torque limits and first step are %s, want %s", got, want)
 	}

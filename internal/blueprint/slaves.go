@@ -69,7 +69,7 @@ func slaveConfig(s *config.Slave, problems *tomlfile.Problems) ethercat.SlaveCon
 		if err != nil {
 			problems.Add(sdo.Value.Place(), "value: %v", err)
 		}
-		slave.Startup = append(slave.Startup, ethercat.SDOWrite{Index: sdo.Index, Subindex: sdo.Subindex, Data: data, Complete: sdo.Complete})
+		slave.Startup = append(slave.Startup, ethercat.SDOWrite{Index: sdo.Index, Subindex: sdo.Subindex, Data: data, CompleteAccess: sdo.Complete})
 	}
 	return slave
 }

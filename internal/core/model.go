@@ -38,7 +38,7 @@ func (c *Core) openModel(robot *blueprint.Robot) error {
 
 // calibrate makes a drive follow the offsets of its robot.
 func (c *Core) calibrate(joint *blueprint.Joint, axis *cia402.Axis) {
-	motor := zeroedMotor{axis: axis, zero: joint.Axis.Zero}
+	motor := zeroedMotor{axis: axis, zero: joint.Axis.ZeroOffset}
 	for _, moved := range joint.Robot.Joints {
 		motor.shares = append(motor.shares, joint.Share(moved))
 	}

@@ -63,7 +63,7 @@ func ProblemOf(c safety.Cause) cia402.Problem {
 }
 
 var modes = [...]cia402.Mode{
-	safety.PositionMode: cia402.Position, safety.VelocityMode: cia402.Velocity, safety.TorqueMode: cia402.Torque,
+	safety.PositionMode: cia402.PositionMode, safety.VelocityMode: cia402.VelocityMode, safety.TorqueMode: cia402.TorqueMode,
 	safety.HomingMode: 0, // the axis's first
 }
 

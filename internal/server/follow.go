@@ -35,7 +35,7 @@ func (p part) joints() (joints []*blueprint.Joint) {
 func (p part) follower(mode motion.Mode, names []string) (motion.Follow, error) {
 	can := func(j *blueprint.Joint) bool { return j.Guidable }
 	lack := `be guided; that needs a model with masses, and other_modes = ["torque"] or mode = "torque"`
-	if mode == motion.ModeHome {
+	if mode == motion.HomeMode {
 		can, lack = func(j *blueprint.Joint) bool { return j.Homeable }, "be homed; that needs homing.method in the config"
 	}
 	follow := motion.Follow{Mode: mode, Deadline: followDeadline}
@@ -80,7 +80,7 @@ func (s *Server) flags(j *blueprint.Joint, suffixes ...string) []bool {
 
 // checkHomed refuses all but homing while a joint that must be homed is not.
 func (s *Server) checkHomed(p part, command motion.Command) error {
-	if follow, ok := command.(motion.Follow); ok && follow.Mode == motion.ModeHome {
+	if follow, ok := command.(motion.Follow); ok && follow.Mode == motion.HomeMode {
 		return nil
 	}
 	for _, j := range p.joints() {
@@ -121,7 +121,7 @@ func (s *Server) follow(held context.Context, p part, command motion.Follow, don
 }
 
 func (s *Server) home(held context.Context, p part, names []string) (*sinewv1.HomeResponse, error) {
-	command, err := p.follower(motion.ModeHome, names)
+	command, err := p.follower(motion.HomeMode, names)
 	if err != nil {
 		return nil, s.motionError(p.robot, err)
 	}
@@ -154,7 +154,7 @@ func (s *Server) Guide(ctx context.Context, request *sinewv1.GuideRequest) (*sin
 	lasts := cmp.Or(fields.duration("duration", request.Duration, time.Millisecond, maxDuration), defaultGuideTime)
 	response := &sinewv1.GuideResponse{}
 	return response, s.onPart(request, &fields, func(p part) error {
-		command, err := p.follower(motion.ModeGuide, request.Joints)
+		command, err := p.follower(motion.GuideMode, request.Joints)
 		if err != nil {
 			return err
 		}

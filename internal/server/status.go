@@ -43,7 +43,7 @@ func (s *Server) GetStatus(context.Context, *sinewv1.GetStatusRequest) (*sinewv1
 
 func (s *Server) addDomainStatus(status *sinewv1.GetStatusResponse) {
 	status.Realtime = true
-	for i, load := range s.net.Load() {
+	for i, load := range s.net.Loads() {
 		stats := s.monitors[i].Stats()
 		status.Domains = append(status.Domains, &sinewv1.DomainStatus{
 			Name: load.Name, Period: load.Period.Seconds(), Utilisation: load.Utilisation,

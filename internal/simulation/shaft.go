@@ -15,7 +15,7 @@ type shaft struct {
 
 func shaftOf(joint *blueprint.Joint) shaft {
 	axis := joint.Axis
-	s := shaft{turns: 1, zero: axis.Zero + joint.AtMotor(func(j *blueprint.Joint) float64 { return j.Config.Sim.EncoderError.Value })}
+	s := shaft{turns: 1, zero: axis.ZeroOffset + joint.AtMotor(func(j *blueprint.Joint) float64 { return j.Config.Sim.EncoderError.Value })}
 	if axis.GearRatio != 0 && !axis.EncoderAtOutput {
 		s.turns = axis.GearRatio
 	}

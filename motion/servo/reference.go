@@ -52,7 +52,7 @@ type reference struct {
 }
 
 func (b *reference) On(domains.Tick) error {
-	b.mode, b.offset, b.drift = motion.ModeTrack, 0, 0
+	b.mode, b.offset, b.drift = motion.TrackMode, 0, 0
 	return nil
 }
 
@@ -63,19 +63,19 @@ func (b *reference) Cycle(t domains.Tick) error {
 		b.stood = b.MeasuredPosition.Get()
 	}
 	if !unitRunning {
-		mode, b.mode, b.offset, b.drift = motion.ModeTrack, motion.ModeTrack, 0, 0
+		mode, b.mode, b.offset, b.drift = motion.TrackMode, motion.TrackMode, 0, 0
 	}
-	following := mode == motion.ModeGuide || mode == motion.ModeHome
+	following := mode == motion.GuideMode || mode == motion.HomeMode
 	acceleration := 0.0
 	switch {
-	case following || b.mode == motion.ModeGuide || b.mode == motion.ModeHome:
+	case following || b.mode == motion.GuideMode || b.mode == motion.HomeMode:
 		// That includes the first tick afterwards, so that the drive's first target is where it is.
 		b.position, b.velocity = b.MeasuredPosition.Get(), clamp(b.MeasuredVelocity.Get(), b.MaxVelocity)
 		if !following {
-			mode = motion.ModeBrake
+			mode = motion.BrakeMode
 		}
-	case mode == motion.ModeBrake || b.mode == motion.ModeBrake && !b.mayRejoin():
-		mode, acceleration = motion.ModeBrake, b.brake(t.Dt())
+	case mode == motion.BrakeMode || b.mode == motion.BrakeMode && !b.mayRejoin():
+		mode, acceleration = motion.BrakeMode, b.brake(t.Dt())
 	default:
 		acceleration = b.track(t.Dt())
 	}
@@ -90,8 +90,8 @@ func (b *reference) Cycle(t domains.Tick) error {
 	b.Velocity.Set(velocity)
 	b.Acceleration.Set(acceleration)
 	b.Tracking.Set(!following && enabled)
-	b.Guiding.Set(mode == motion.ModeGuide)
-	b.Homing.Set(mode == motion.ModeHome)
+	b.Guiding.Set(mode == motion.GuideMode)
+	b.Homing.Set(mode == motion.HomeMode)
 	return nil
 }
 
@@ -111,7 +111,7 @@ func (b *reference) brake(dt float64) (acceleration float64) {
 func (b *reference) track(dt float64) (acceleration float64) {
 	setpoint, velocity := b.Setpoint.Get(), b.SetpointVelocity.Get()
 	before := b.drift
-	if b.mode == motion.ModeBrake {
+	if b.mode == motion.BrakeMode {
 		b.offset, b.drift, before = b.position-setpoint, -velocity, -velocity
 	} else if b.offset != 0 || b.drift != 0 {
 		limit, distance := rejoinAcceleration*b.MaxAcceleration, math.Abs(b.offset)

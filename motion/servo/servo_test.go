@@ -155,12 +155,12 @@ func TestHandGuidingDoesNotThrowBackAJointThatStartsBeyondASoftLimit(t *testing.
 }
 
 func TestTheReferenceBrakesAGuidedJointAndRejoinsTheSetpointWithinTheLimits(t *testing.T) {
-	for _, after := range []motion.Mode{motion.ModeBrake, motion.ModeTrack} {
+	for _, after := range []motion.Mode{motion.BrakeMode, motion.TrackMode} {
 		b := bench(t, "servo_reference", params{"max_velocity": 2, "max_acceleration": 10}, "setpoint_mode")
 		b.Input("state").Ints, b.Input("unit_running").Bools = []int64{1}, []bool{true}
 		b.Input("setpoint_mode").Ints = []int64{0}
 		mode := &b.Input("setpoint_mode").Ints[0]
-		*mode = int64(motion.ModeGuide)
+		*mode = int64(motion.GuideMode)
 		b.Set("measured_position", 0.3)
 		b.Set("measured_velocity", 1)
 		b.Set("setpoint", 0.34)
@@ -174,7 +174,7 @@ func TestTheReferenceBrakesAGuidedJointAndRejoinsTheSetpointWithinTheLimits(t *t
 		near(t, "the first position", position, 0.3, 0)
 		for tick := range 2000 {
 			if tick == 200 {
-				*mode = int64(motion.ModeTrack)
+				*mode = int64(motion.TrackMode)
 			}
 			b.Step(1)
 			next := (b.Float("position") - position) / dt

@@ -100,7 +100,7 @@ func (m *meaning) addRobots(t *testing.T, b *blueprint.Blueprint) {
 			a, l := j.Axis, j.Limits
 			readings = append(readings, 0.1*float64(i+1))
 			m.add(r.Name+"."+j.Name+" drive", fmt.Sprintf("slave %d, axis %d, reverse %v, law %s", b.Bus.Slaves[a.Slave].Position, a.Axis, a.Reverse, j.Law))
-			m.add(r.Name+"."+j.Name+" scale", []float64{a.CountsPerRevolution, a.GearRatio, a.Lead, a.Zero, a.VelocityUnit, a.MaxTorque})
+			m.add(r.Name+"."+j.Name+" scale", []float64{a.CountsPerRevolution, a.GearRatio, a.Lead, a.ZeroOffset, a.VelocityUnit, a.MaxTorque})
 			m.add(r.Name+"."+j.Name+" limits", []float64{l.MinPosition, l.MaxPosition, l.Velocity, l.Acceleration, l.Jerk, l.Torque, l.TrackingError})
 		}
 		if !r.HasModel() {
