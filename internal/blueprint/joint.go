@@ -13,8 +13,8 @@ const (
 	// LimitMargin is how far above a joint's velocity and acceleration limits its actuator trips.
 	// Motions are planned right up to the limits, and interpolating them can overshoot a little.
 	LimitMargin = 1.1
-	// unlimited stands for the position limits of a continuous joint.
-	unlimited = 1e9
+	// Unlimited stands for the position limits of a continuous joint.
+	Unlimited = 1e9
 	// In trajectory periods: how long acceleration takes to build up by default, and at the least.
 	// Any quicker, and interpolation would overshoot the acceleration by more than LimitMargin.
 	defaultJerkPeriods, minJerkPeriods = 10, 4
@@ -60,7 +60,7 @@ func or(value, standIn float64) float64 {
 // jointLimits fills in defaults. The stand-ins for required keys serve only drafts, which never move.
 func jointLimits(j *config.Joint, trajectoryPeriod time.Duration) Limits {
 	l := Limits{
-		MinPosition: -unlimited, MaxPosition: unlimited, Torque: j.MaxTorque.Value,
+		MinPosition: -Unlimited, MaxPosition: Unlimited, Torque: j.MaxTorque.Value,
 		Velocity: or(j.MaxVelocity.Value, 1), Acceleration: or(j.MaxAcceleration.Value, 1),
 	}
 	if j.Type != "continuous" && j.Has("min_position") && j.Has("max_position") {

@@ -39,7 +39,7 @@ func (s *Server) ListRobots(context.Context, *sinewv1.ListRobotsRequest) (*sinew
 
 func jointInfo(j *blueprint.Joint) *sinewv1.JointInfo {
 	finite := func(v float64) *float64 {
-		if math.IsInf(v, 0) {
+		if math.IsInf(v, 0) || math.Abs(v) == blueprint.Unlimited {
 			return nil
 		}
 		return &v
