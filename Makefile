@@ -12,6 +12,7 @@ GOLANGCI_LINT_VERSION := v2.15.0
 BUF_VERSION := 1.76.0
 GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 BUF := $(TOOLS)/buf-$(BUF_VERSION)/node_modules/.bin/buf
+SCHEMA := $(CURDIR)/test/frozen/schema.binpb
 
 # A tag such as v1.2.0 names a release; other commits count on from the last one.
 VERSION ?= $(shell scripts/version.sh)
@@ -70,6 +71,7 @@ generate: $(BUF)
 	GOBIN=$(TOOLS) $(GO) install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
 	cd api && PATH="$(TOOLS):$$PATH" $(BUF) generate
 	$(GO) generate ./...
+	cd api && $(BUF) breaking --against $(SCHEMA) && $(BUF) build --exclude-source-info -o $(SCHEMA)
 
 clean:
 	rm -rf bin dist

@@ -2,6 +2,8 @@
 // block types. It adds new ones to the listing, and fails if one that is listed has gone or changed.
 package main
 
+//go:generate go run . ../..
+
 import (
 	"fmt"
 	"log"
