@@ -63,7 +63,16 @@ func (x *Exchange) Spare(budget time.Duration) {
 		if left < 2*spareNap {
 			return
 		}
-		for n := 0; n < maxReceives && x.receive(spareNap) && r.flying > 0 && time.Since(start) < budget-spareNap; n++ {
+		// The Master has nothing to say before its replies, and each nap takes processor time that it may need.
+		for n := 0; n < maxReceives && left > spareNap; n++ {
+			wait := spareNap
+			if r.flying > 0 && r.queued == 0 {
+				wait = left - spareNap
+			}
+			if !x.receive(wait) || r.flying == 0 {
+				break
+			}
+			left = budget - time.Since(start)
 		}
 		x.takeMessages()
 		if left = budget - time.Since(start); x.running > 0 {
