@@ -27,6 +27,8 @@ type Config struct {
 	Period time.Duration
 	// ReceiveTimeout bounds the wait for the process frames in a cycle. Zero means half the period.
 	ReceiveTimeout time.Duration
+	// BusyPoll is for how much of that time the cycle polls instead of sleeping. It spares a wake-up.
+	BusyPoll time.Duration
 	// Watchdog is how long a slave goes without outputs before it leaves OP.
 	// Zero means DefaultWatchdog or three periods, whichever is longer.
 	Watchdog time.Duration

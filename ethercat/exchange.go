@@ -10,6 +10,8 @@ import (
 const (
 	// maxReceives bounds the frames taken in one wait, whatever floods the link.
 	maxReceives = 256
+	// maxPolls bounds a busy poll where the host's time stands still, as in tests.
+	maxPolls = 4096
 	// ringSlice is how long one of two links is waited on before the other is looked at.
 	ringSlice = 50 * time.Microsecond
 )
@@ -98,6 +100,9 @@ func (x *Exchange) Cycle(now time.Duration) (correction time.Duration) {
 	x.sendAcyclic(x.sendBurst(x.spareWireTime()))
 
 	timeout := x.config.receiveTimeout()
+	for n, limit := 0, min(x.config.BusyPoll, timeout); x.awaited > 0 && n < maxPolls && limit > 0 && time.Since(x.began) < limit; n++ {
+		x.receive(0)
+	}
 	for n := 0; x.awaited > 0 && n < maxReceives && x.receive(timeout-time.Since(x.began)); n++ {
 	}
 	if x.awaited == 0 {

@@ -26,7 +26,7 @@ func (b *Blueprint) addSlaves(problems *tomlfile.Problems) {
 	}
 	bus := &b.Config.Bus
 	b.Bus = ethercat.Config{
-		Period: b.period(bus.Domain), ReceiveTimeout: bus.ReceiveTimeout, Watchdog: bus.Watchdog,
+		Period: b.period(bus.Domain), ReceiveTimeout: bus.ReceiveTimeout, Watchdog: bus.Watchdog, BusyPoll: b.Config.RealTime.Spin,
 		DC: ethercat.DCConfig{Shift: bus.Sync0Shift, Tolerance: bus.ClockTolerance, SettleTimeout: bus.ClockTimeout},
 	}
 	for i := range b.Config.Slaves {

@@ -42,7 +42,7 @@ type Config struct {
 // RealTime is the [realtime] table.
 type RealTime struct {
 	Required bool          `toml:"required" default:"true" doc:"Refuse to drive a real bus without SCHED_FIFO and locked memory."`
-	Spin     time.Duration `toml:"spin" min:"0" doc:"Wake the bus domain at most this much early and spin up to the tick, for less jitter."`
+	Spin     time.Duration `toml:"spin" min:"0" doc:"Wake the bus domain at most this much early and spin up to the tick, then poll this long for the frame: less jitter, for more CPU time."`
 }
 
 // Domain is a [[domain]] table.
