@@ -33,6 +33,9 @@ func (s system) robots() (sizes []int) {
 	return sizes
 }
 
+// toleratedTicks is the example's half second, whatever the period.
+func (s system) toleratedTicks() int { return int(max(500*time.Millisecond/s.period, 500)) }
+
 func robotName(i int) string { return fmt.Sprint("arm", i) }
 
 func (b *bench) writeConfig(s system) (path string, err error) {
@@ -51,7 +54,7 @@ func (b *bench) writeConfig(s system) (path string, err error) {
 	if s.joints > 0 {
 		domains = append(domains, table{"name": "trajectory", "period": "10ms", "cpus": cpus})
 		example.Bus["interface"], example.Bus["distributed_clocks"] = masterEnd, !s.freeRunning
-		example.Bus["receive_timeout"] = (s.period * 3 / 4).String()
+		example.Bus["receive_timeout"], example.Bus["max_lost_frames"] = (s.period * 3 / 4).String(), s.toleratedTicks()
 		config["bus"], config["robot"] = example.Bus, s.robotTables(example.Robot[0])
 	}
 	if config["domain"] = domains; s.blocks > 0 {
@@ -70,8 +73,7 @@ func (b *bench) writeConfig(s system) (path string, err error) {
 }
 
 func (s system) robotTables(arm table) (robots []table) {
-	// The example's tolerances count ticks of 1 ms.
-	ticks := int(max(500*time.Millisecond/s.period, 500))
+	ticks := s.toleratedTicks()
 	if arm["name"], arm["max_missed_ticks"] = robotName(0), ticks; s.joints == 7 {
 		return []table{arm}
 	}

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/internal/plain"
 )
 
 const idle, loaded = "idle", "loaded"
@@ -125,6 +126,11 @@ func (b *bench) measure(e experiment, condition string) (ours, theirs [][]float6
 	for range b.rounds {
 		for _, side := range sides {
 			figures, err := side.run()
+			if err != nil && side.figures == &theirs {
+				// One stall of the host can outlast a peer's timeouts. Sinew gets no second try.
+				fmt.Fprintln(os.Stderr, "  trying again:", plain.Text(err.Error()))
+				figures, err = side.run()
+			}
 			if err != nil {
 				return nil, nil, err
 			}

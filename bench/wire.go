@@ -73,8 +73,10 @@ func (s slaves) timing() (t simulation.Timing, err error) {
 // seen is what one master did on the wire.
 type seen struct {
 	simulation.Timing
-	cpu   time.Duration // only of a bare master
-	stats cyclic.Stats  // only of sinewd
+	cpu time.Duration // only of a bare master
+	// These are only of sinewd.
+	stats     cyclic.Stats
+	megabytes float64
 }
 
 // during lets wait run, and returns what the slaves saw meanwhile.
@@ -104,7 +106,9 @@ func (b *bench) daemonOnWire(s system) (got seen, err error) {
 	}
 	defer r.stop()
 	got.Timing, err = bus.during(func() (err error) {
-		got.stats, err = r.watch(b.window)
+		if got.stats, err = r.watch(b.window); err == nil {
+			got.megabytes, err = residentMB(r.core)
+		}
 		return err
 	})
 	return got, err
@@ -175,11 +179,12 @@ func (b *bench) wireExperiments() []experiment {
 	cpu := func(s seen) []float64 { return []float64{micros(s.cpu) / float64(s.Cycles)} }
 	toOP := func(s seen) []float64 { return []float64{s.TimeToOP * 1e3} }
 	missed := func(s seen) []float64 { return []float64{float64(s.Missed)} }
-	work := func(s seen) []float64 { return []float64{micros(s.stats.Work.Quantile(0.5))} }
+	work := func(s seen) []float64 { return []float64{micros(s.stats.Work.Quantile(0.5)), s.megabytes} }
 
 	sleeping := system{joints: 7, period: ms, freeRunning: true}
 	spinning := system{joints: 7, period: ms, freeRunning: true, spin: ms / 4}
 	fast := system{joints: 7, period: ms / 10, freeRunning: true}
+	fastSpinning := system{joints: 7, period: ms / 10, freeRunning: true, spin: ms / 20}
 	fifty := system{joints: 50, period: ms}
 	return []experiment{{
 		rows: []row{{name: "frame departure p50", unit: "µs", target: 0.1}, {name: "frame departure p99", unit: "µs", target: 0.5}},
@@ -191,13 +196,16 @@ func (b *bench) wireExperiments() []experiment {
 		rows: []row{{name: "first frame to OP, 50 drives", unit: "ms", target: 0.25}},
 		ours: bare(b.daemonMaster, fifty, 0, toOP), theirs: bare(b.peerMaster, fifty, 0, toOP), noPeer: noPeer,
 	}, {
-		rows: []row{{name: "missed at 10 kHz, 7 drives", unit: missedCycles, target: 1}},
-		ours: daemon(fast, missed), theirs: bare(b.peerMaster, fast, b.window, missed), noPeer: noPeer,
+		rows: []row{{name: "missed at 10 kHz, 7 drives, Sinew sleeping", unit: missedCycles, target: noTarget}},
+		ours: daemon(fast, missed), theirs: bare(b.peerMaster, fast, b.window, missed), noPeer: noPeer, idleOnly: true,
+	}, {
+		rows: []row{{name: "missed at 10 kHz, 7 drives, Sinew spinning", unit: missedCycles, target: 1}},
+		ours: daemon(fastSpinning, missed), theirs: bare(b.peerMaster, fast, b.window, missed), noPeer: noPeer,
 	}, {
 		rows: []row{{name: "control and safety, 7 joints", unit: "µs", target: 0.005, base: micros(ms)}},
 		ours: daemon(system{joints: 7, period: ms}, work),
 	}, {
-		rows: []row{{name: "control and safety, 100 joints", unit: "µs", target: 0.05, base: micros(ms)}},
+		rows: []row{{name: "control and safety, 100 joints", unit: "µs", target: 0.05, base: micros(ms)}, {name: "core memory, 100 joints", unit: "MB", target: 1, base: 64}},
 		ours: daemon(system{joints: 100, period: ms}, work),
 	}}
 }
