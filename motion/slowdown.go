@@ -95,5 +95,5 @@ func (q *queue) ceiling(m *model, r *report) (float64, error) {
 		}
 		ceiling = min(ceiling, multiple*share)
 	}
-	return ceiling, nil
+	return ceiling, nil //nolint:nilerr // only a posture ahead failed
 }

@@ -158,7 +158,7 @@ func (s *scenario) suffer(b blow, stopping []*robot) {
 	for _, d := range detections {
 		s.each(d.robot, func(w *watch) {
 			if w.host == d.index {
-				ramp := w.ramps() && !(b.abrupt && slices.Contains(b.hit, d.robot))
+				ramp := w.ramps() && (!b.abrupt || !slices.Contains(b.hit, d.robot))
 				s.judge(w, w.checkStop(d.local+b.relay, ramp, s.longestStop(d.robot)))
 				s.tally.row(b.fault).react(w, d.local, s.servo, ramp)
 			}
