@@ -170,7 +170,7 @@ func (p *loadProbe) cycle(tick *cyclic.Tick) {
 	// allowance is what the executive may take of a tick without being blamed.
 	work, allowance := period*9/10, period/100
 	due := tick.Time - time.Duration(tick.Skipped)*period
-	if p.left < due {
+	if p.left <= due {
 		p.owed = now - due // the thread slept, and the kernel woke it this late
 	} else if tick.Skipped > 0 {
 		p.owed = max(p.owed, now-due)

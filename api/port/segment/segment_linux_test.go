@@ -2,6 +2,7 @@ package segment
 
 import (
 	"encoding/hex"
+	"errors"
 	"os"
 	"os/exec"
 	"runtime"
@@ -94,6 +95,7 @@ func mapBoth(tb testing.TB, file *os.File) (first, second Channel) {
 func Benchmark1kBBetweenTwoProcesses(b *testing.B) {
 	if kind := os.Getenv("SINEW_ECHO"); kind != "" {
 		first, second := mapBoth(b, os.NewFile(3, "segments"))
+		pinTo(b, 0)
 		for send, receive := exchanges[kind](second, first); ; send() {
 			receive()
 		}
@@ -141,8 +143,30 @@ func startEcho(b *testing.B, kind string) (send, receive func()) {
 		_ = echo.Process.Kill()
 		_ = echo.Wait() // it was killed
 	})
+	pinTo(b, 1)
 	send, receive = exchanges[kind](mapBoth(b, file))
 	send()
 	receive()
 	return send, receive
+}
+
+// pinTo gives the goroutine the nth of the allowed processors. Two pollers on one would time the scheduler.
+func pinTo(b *testing.B, nth int) {
+	runtime.LockOSThread()
+	var allowed, one unix.CPUSet
+	err := unix.SchedGetaffinity(0, &allowed)
+	for cpu := 0; nth >= 0 && cpu < 1024; cpu++ {
+		if allowed.IsSet(cpu) {
+			one.Zero()
+			one.Set(cpu)
+			nth--
+		}
+	}
+	if err = errors.Join(err, unix.SchedSetaffinity(0, &one)); err != nil {
+		b.Fatal(err)
+	}
+	b.Cleanup(func() {
+		_ = unix.SchedSetaffinity(0, &allowed) // it was allowed a moment ago
+		runtime.UnlockOSThread()
+	})
 }
