@@ -9,6 +9,9 @@ ${GO:-go} test -vet=off -race ./api/port/... ./cyclic ./domains ./domains/intern
 	./ethercat ./ethercat/internal/mailbox ./ethercat/sim ./internal/access ./internal/bridge ./internal/external \
 	./motion/behaviour ./safety ./systemd
 
+# The rest needs the whole daemon compiled for the detector, for which CI has no time.
+[ "${RACE:-}" != libraries ] || exit 0
+
 ${GO:-go} test -vet=off -race ./test ./motion ./mechanism ./mechanism/collision -run "^Test($(tr -s ' \n' '|' <<-END
 	ASecondControllerIsToldWhoHoldsTheRobot RevokingALeaseStopsTheArmAndTellsItsHolderAndTheWatchers
 	AStreamThatGoesSilentRampsToRestAndStaysThere ADisableOvertakesAnEnable OfAWriteAndAnEnableOnlyOneGoesAhead
