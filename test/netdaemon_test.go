@@ -191,10 +191,11 @@ func buildCustomDaemon(t *testing.T) string {
 	if err == nil {
 		err = os.CopyFS(dir, os.DirFS("../examples/custom-daemon"))
 	}
-	// In a workspace, unlike under a replace directive, the packages that are compiled already serve again.
-	language := regexp.MustCompile(`(?m)^go .*\n`).FindString(readFile(t, "../go.mod"))
+	self := strings.TrimSuffix(module, "/")
 	for name, text := range map[string]string{
-		"go.mod": "module example.com/mine\n" + language, "go.work": language + fmt.Sprintf("use .\nuse %q\n", root), "lookup.go": carelessBlock,
+		"go.mod": strings.Replace(readFile(t, "../go.mod"), "module "+self, "module example.com/mine", 1) +
+			fmt.Sprintf("\nrequire %s v0.0.0\nreplace %[1]s => %q\n", self, root),
+		"go.sum": readFile(t, "../go.sum"), "lookup.go": carelessBlock,
 	} {
 		if err == nil {
 			err = os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644)
@@ -205,7 +206,7 @@ func buildCustomDaemon(t *testing.T) string {
 	}
 	for _, args := range [][]string{{"test", "-vet=off", "."}, {"build", "-o", "mine", "."}} {
 		cmd := exec.Command("go", args...)
-		cmd.Dir, cmd.Env = dir, append(os.Environ(), "CGO_ENABLED=0", "GOPROXY=off", "GOWORK="+filepath.Join(dir, "go.work"))
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "CGO_ENABLED=0", "GOPROXY=off", "GOWORK=off")
 		if out, err := cmd.CombinedOutput(); err != nil {
 			t.Fatalf("go %v: %v\n%s", args, err, out)
 		}
