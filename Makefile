@@ -1,4 +1,5 @@
-# build, test and demo need only Go. lint and generate install pinned tools into .tools; lint also needs mypy and flake8.
+# build, test and demo need only Go. lint and generate install pinned tools into .tools, and need npm and Python;
+# lint also needs mypy and flake8.
 
 GO ?= go
 # The programs are static and name no build folder. Using the same settings throughout also lets every target share one build.

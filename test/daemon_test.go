@@ -162,3 +162,8 @@ func TestSystemdIsToldOfReadinessAndFedOnlyWhileTheCoreTicks(t *testing.T) {
 		t.Error("no STOPPING")
 	}
 }
+
+func TestStatusGivesUpWaitingAndSaysWhatFor(t *testing.T) {
+	_, err := output(program(t, "sinewctl"), "--socket", scratch(t)+"/absent", "status", "--wait", "2s")
+	mustRefuse(t, err, "not ready within 2s", "daemon")
+}
