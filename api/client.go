@@ -10,6 +10,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
+	"github.com/sinew-rt/sinew/internal/endpoint"
 )
 
 // Client calls one daemon. It is safe for concurrent use.
@@ -36,7 +37,7 @@ type Services struct {
 }
 
 func newServices(caller connect.HTTPClient) Services {
-	const base = "http://" + ServerName
+	const base = "http://" + endpoint.ServerName
 	return Services{
 		System:      sinewv1connect.NewSystemServiceClient(caller, base),
 		Robots:      sinewv1connect.NewRobotServiceClient(caller, base),
@@ -66,7 +67,8 @@ func WithDialer(dial func(context.Context) (net.Conn, error)) Option {
 }
 
 // Dial returns a client for the daemon at a socket's path, or at tls://HOST:PORT. An empty address means
-// $SINEW_SOCKET, then UserSocket if it exists, then SystemSocket. The first call makes the connection.
+// $SINEW_SOCKET, then the user's own daemon if one runs, then the service's at /run/sinew/sinew.sock.
+// The first call makes the connection.
 func Dial(address string, options ...Option) *Client {
 	r := newRoute(address, options)
 	var protocols http.Protocols

@@ -14,10 +14,9 @@ import (
 	"strings"
 	"syscall"
 	"time"
-)
 
-// ServerName is a name that every daemon's certificate has, whatever its host is called.
-const ServerName = "sinew"
+	"github.com/sinew-rt/sinew/internal/endpoint"
+)
 
 const (
 	connectTimeout     = 10 * time.Second
@@ -51,7 +50,7 @@ type route struct {
 func newRoute(address string, options []Option) *route {
 	r := &route{address: address}
 	if address == "" {
-		r.address = DefaultAddress()
+		r.address = endpoint.Default()
 	}
 	for _, option := range options {
 		option(r)
@@ -148,5 +147,5 @@ func loadCredential(path string) (*tls.Config, error) {
 	}
 	trusted := x509.NewCertPool()
 	trusted.AddCert(daemon)
-	return &tls.Config{MinVersion: tls.VersionTLS13, Certificates: []tls.Certificate{own}, RootCAs: trusted, ServerName: ServerName, NextProtos: []string{"h2"}}, nil
+	return &tls.Config{MinVersion: tls.VersionTLS13, Certificates: []tls.Certificate{own}, RootCAs: trusted, ServerName: endpoint.ServerName, NextProtos: []string{"h2"}}, nil
 }

@@ -13,8 +13,8 @@ import (
 func (b *bench) transferExperiments() []experiment {
 	return []experiment{{
 		rows:   []row{{name: "1 kB between two processes", unit: "µs", target: 2}},
-		ours:   b.goBenchmark("./api/port/segment", "1kBBetweenTwoProcesses/ports", "median-ns/op"),
-		theirs: b.goBenchmark("./api/port/segment", "1kBBetweenTwoProcesses/bare", "median-ns/op"),
+		ours:   b.goBenchmark("./internal/segment", "1kBBetweenTwoProcesses/ports", "median-ns/op"),
+		theirs: b.goBenchmark("./internal/segment", "1kBBetweenTwoProcesses/bare", "median-ns/op"),
 	}, {
 		rows:   []row{{name: "1 kB over a bridge", unit: "µs", target: 1.2}},
 		ours:   b.goBenchmark("./internal/bridge", "1kB/bridge", "cpu-ns/op"),

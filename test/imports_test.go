@@ -11,12 +11,26 @@ const module = "github.com/sinew-rt/sinew/"
 // mayImport lists, for each library folder, the other folders of this module that it may use.
 var mayImport = map[string][]string{
 	"cyclic": nil, "ethercat": nil, "mechanism": nil, "systemd": nil,
-	"domains": {"cyclic"}, "safety": {"domains"}, "motion": {"mechanism", "domains"}, "api": {"cyclic"},
+	"domains": {"cyclic"}, "safety": {"domains"}, "motion": {"mechanism", "domains"}, "api": nil,
+}
+
+// mayShare lists the packages under internal that a library has in common with the daemon, and hides from its users.
+var mayShare = map[string][]string{
+	"api": {"internal/endpoint", "internal/segment"},
 }
 
 func topFolder(pkg string) string {
 	folder, _, _ := strings.Cut(strings.TrimPrefix(pkg, module), "/")
 	return folder
+}
+
+func isShared(pkg string) bool {
+	for _, shared := range mayShare {
+		if slices.Contains(shared, strings.TrimPrefix(pkg, module)) {
+			return true
+		}
+	}
+	return false
 }
 
 func TestLibrariesImportOnlyWhatTheLayoutAllows(t *testing.T) {
@@ -28,6 +42,12 @@ func TestLibrariesImportOnlyWhatTheLayoutAllows(t *testing.T) {
 		seen[from] = true
 		for _, imported := range packages[1:] {
 			to := topFolder(imported)
+			if slices.Contains(mayShare[from], strings.TrimPrefix(imported, module)) {
+				continue
+			}
+			if isShared(packages[0]) && strings.HasPrefix(imported, module+"internal/") && !isShared(imported) {
+				t.Errorf("%s, which a library imports, imports %s", packages[0], imported)
+			}
 			if isLibrary && strings.HasPrefix(imported+"/", module) && to != from && !slices.Contains(allowed, to) {
 				t.Errorf("%s imports %s", packages[0], imported)
 			}

@@ -7,13 +7,12 @@ import (
 	"io"
 	"io/fs"
 	"net"
-	"os"
-	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
+	"github.com/sinew-rt/sinew/internal/endpoint"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 const (
@@ -26,7 +25,7 @@ const (
 func (b *Block) Init(socket string) error {
 	b.Close()
 	if socket == "" {
-		socket = defaultSocket()
+		socket = endpoint.Default()
 	}
 	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: socket})
 	if errors.Is(err, fs.ErrPermission) {
@@ -55,21 +54,6 @@ func (b *Block) Close() {
 		}
 	}
 	b.conn, b.in, b.out = nil, nil, nil
-}
-
-// defaultSocket prefers the user's own daemon, so that trying a simulation cannot move the real robot.
-func defaultSocket() string {
-	if socket := os.Getenv("SINEW_SOCKET"); socket != "" {
-		return socket
-	}
-	dir := os.Getenv("XDG_RUNTIME_DIR")
-	if cache, err := os.UserCacheDir(); dir == "" && err == nil {
-		dir = filepath.Join(cache, "sinew")
-	}
-	if _, err := os.Stat(filepath.Join(dir, "sinew.sock")); dir != "" && err == nil {
-		return filepath.Join(dir, "sinew.sock")
-	}
-	return "/run/sinew/sinew.sock"
 }
 
 func (b *Block) handshake() (err error) {

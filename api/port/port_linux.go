@@ -5,7 +5,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 // ErrDetached means that the daemon has ended, or has given the block's place to another process.

@@ -14,7 +14,7 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/sinew-rt/sinew/api"
+	"github.com/sinew-rt/sinew/internal/endpoint"
 )
 
 // Identity is a self-signed certificate and its key, in DER. Each side knows the other's certificate
@@ -31,13 +31,13 @@ var hostName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9.-]*$`)
 // newServerIdentity lists the host's present names and addresses too, for clients such as curl.
 func newServerIdentity() (Identity, error) {
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: api.ServerName}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
-		DNSNames: []string{api.ServerName, "localhost"},
+		Subject: pkix.Name{CommonName: endpoint.ServerName}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		DNSNames: []string{endpoint.ServerName, "localhost"},
 	}
 	if host, _ := os.Hostname(); hostName.MatchString(host) {
 		template.DNSNames = append(template.DNSNames, host)
 	}
-	addresses, _ := net.InterfaceAddrs() // a client can always ask for api.ServerName
+	addresses, _ := net.InterfaceAddrs() // a client can always ask for endpoint.ServerName
 	for _, address := range addresses {
 		if network, ok := address.(*net.IPNet); ok {
 			template.IPAddresses = append(template.IPAddresses, network.IP)

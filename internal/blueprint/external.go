@@ -3,10 +3,10 @@ package blueprint
 import (
 	"cmp"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/external"
+	"github.com/sinew-rt/sinew/internal/segment"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 )
 

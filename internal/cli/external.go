@@ -17,6 +17,7 @@ import (
 	"github.com/sinew-rt/sinew/api"
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/config"
+	"github.com/sinew-rt/sinew/internal/endpoint"
 	"github.com/sinew-rt/sinew/internal/external"
 	"github.com/sinew-rt/sinew/internal/plain"
 )
@@ -26,7 +27,7 @@ func init() {
 		run := &cobra.Command{
 			Use: "run FILE BLOCK", Short: "Wait for the daemon, then become the command that a config gives for a block", Args: exactly("FILE", "BLOCK"),
 			RunE: func(cmd *cobra.Command, args []string) error {
-				return runExternal(cmd.Context(), cmd.ErrOrStderr(), args[0], args[1], cmp.Or(a.socket, api.DefaultAddress()))
+				return runExternal(cmd.Context(), cmd.ErrOrStderr(), args[0], args[1], cmp.Or(a.socket, endpoint.Default()))
 			},
 		}
 		return group("external", "Run blocks that are programs of their own", run)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sinew-rt/sinew/api"
+	"github.com/sinew-rt/sinew/internal/endpoint"
 	"github.com/sinew-rt/sinew/internal/program"
 )
 
@@ -48,7 +48,7 @@ func newRoot() *cobra.Command {
 	root := program.Root(&cobra.Command{Use: "sinewctl", Short: "Inspect and command a Sinew robot controller"})
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print results as JSON")
 	root.PersistentFlags().StringVar(&a.socket, "socket", "",
-		"the daemon's socket, or tls://HOST:PORT (default $SINEW_SOCKET, then "+api.SystemSocket+")")
+		"the daemon's socket, or tls://HOST:PORT (default $SINEW_SOCKET, then "+endpoint.SystemSocket+")")
 	root.PersistentFlags().StringVar(&a.credential, "credential", "", "the file from \"sinewctl access create\", for TLS (default $SINEW_CREDENTIAL)")
 	parents := map[string]*cobra.Command{"": root}
 	for _, r := range registrations {

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sinew-rt/sinew/api"
 	"github.com/sinew-rt/sinew/internal/blueprint"
+	"github.com/sinew-rt/sinew/internal/endpoint"
 	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/plain"
 	"github.com/sinew-rt/sinew/internal/program"
@@ -72,7 +72,7 @@ func Command() *cobra.Command {
 	cmd.Flags().Float64Var(&f.tolerance, "tolerance", 0, "with --replay, by how much values may differ")
 	cmd.Flags().BoolVar(&f.json, "json", false, "with --replay, print the result as JSON")
 	cmd.Flags().StringVar(&f.iface, "interface", "", "the bus's network interface (default: the config's)")
-	cmd.Flags().StringVar(&f.socket, "socket", "", "the API's socket (default $SINEW_SOCKET, then "+api.SystemSocket+" for root and one of the user's own for others)")
+	cmd.Flags().StringVar(&f.socket, "socket", "", "the API's socket (default $SINEW_SOCKET, then "+endpoint.SystemSocket+" for root and one of the user's own for others)")
 	cmd.Flags().StringVar(&f.listen, "listen", "", "also serve the API over TLS at HOST:PORT (default: the config's, else not at all)")
 	cmd.Flags().StringVar(&f.metrics, "metrics", "", "serve Prometheus metrics at HOST:PORT (default: the config's, else not at all)")
 	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "where to keep calibration and recordings (default /var/lib/sinew for root, else ~/.local/state/sinew; with --sim, its sim folder)")
@@ -80,9 +80,9 @@ func Command() *cobra.Command {
 }
 
 func (f flags) withDefaults(b *blueprint.Blueprint) flags {
-	socket, stateDir := api.SystemSocket, "/var/lib/sinew"
+	socket, stateDir := endpoint.SystemSocket, "/var/lib/sinew"
 	if os.Geteuid() != 0 {
-		socket = cmp.Or(api.UserSocket(), socket)
+		socket = cmp.Or(endpoint.UserSocket(), socket)
 		if home, err := os.UserHomeDir(); err == nil {
 			stateDir = filepath.Join(cmp.Or(os.Getenv("XDG_STATE_HOME"), filepath.Join(home, ".local", "state")), "sinew")
 		}

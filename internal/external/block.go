@@ -1,8 +1,8 @@
 package external
 
 import (
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 func init() {

@@ -12,10 +12,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/plain"
+	"github.com/sinew-rt/sinew/internal/segment"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 )
 

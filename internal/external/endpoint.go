@@ -5,8 +5,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 // startGrace is how long a process that has just attached keeps its place without answering.

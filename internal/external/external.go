@@ -11,8 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 // Spec describes an external block to both processes.

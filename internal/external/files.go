@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 // allSeals leave the mappings that exist as the only way to change a file. The seal against future

@@ -13,11 +13,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/sinew-rt/sinew/api/port"
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
 	_ "github.com/sinew-rt/sinew/domains/blocks"
 	"github.com/sinew-rt/sinew/domains/blocktest"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 const period = time.Millisecond

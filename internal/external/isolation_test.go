@@ -18,7 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/sinew-rt/sinew/api/port"
-	"github.com/sinew-rt/sinew/api/port/segment"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 func mustRefuse(t *testing.T, err error, parts ...string) {

@@ -6,8 +6,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 // Plugger changes which segments the core uses for a block. Calls for one block must take turns.

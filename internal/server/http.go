@@ -4,10 +4,10 @@ import (
 	"log/slog"
 	"net/http"
 
-	"github.com/sinew-rt/sinew/api/port/segment"
 	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
 	"github.com/sinew-rt/sinew/internal/access"
 	"github.com/sinew-rt/sinew/internal/logging"
+	"github.com/sinew-rt/sinew/internal/segment"
 )
 
 // HTTP returns a server for the API, to be given the listeners of Gate. It speaks gRPC, and JSON over HTTP.

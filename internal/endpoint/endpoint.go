@@ -1,9 +1,13 @@
-package api
+// Package endpoint is what a daemon and its clients agree on about where it is.
+package endpoint
 
 import (
 	"os"
 	"path/filepath"
 )
+
+// ServerName is a name that every daemon's certificate has, whatever its host is called.
+const ServerName = "sinew"
 
 // SystemSocket is where the systemd service listens.
 const SystemSocket = "/run/sinew/sinew.sock"
@@ -20,9 +24,9 @@ func UserSocket() string {
 	return ""
 }
 
-// DefaultAddress is the daemon that an empty address means. It prefers the user's own, so that trying
+// Default is the daemon that an empty address means. It prefers the user's own, so that trying
 // a simulation cannot move the real robot.
-func DefaultAddress() string {
+func Default() string {
 	if address := os.Getenv("SINEW_SOCKET"); address != "" {
 		return address
 	}
