@@ -58,10 +58,10 @@ func (m *Master) open(t *task, d *device, state State, timeout time.Duration) er
 	}
 	d.box = mailbox.New(deviceMemory{d, &m.report}, options)
 	if description.Protocols&sii.CoE != 0 && state != Boot {
-		d.coe = coe.NewClient(d.box, coe.Options{
+		d.coe = mailbox.NewCoEClient(d.box, mailbox.CoEOptions{
 			CompleteAccess: description.CoE&sii.CompleteAccess != 0,
-			OnEmergency:    func(e coe.Emergency) { m.noteEmergency(d, e) },
-		})
+			OnEmergency:    func(e any) { m.noteEmergency(d, e.(coe.Emergency)) },
+		}).(*coe.Client)
 	}
 	d.mailboxOpen = true
 	return d.box.Reset(t.Context())

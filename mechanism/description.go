@@ -5,22 +5,22 @@ import "slices"
 // Description is a mechanism as plain data. The pairs must join all elements, those of the parts
 // included, into one tree; pairs marked Loop then close loops in it.
 type Description struct {
-	Name          string         `toml:"name"`
-	Elements      []Element      `toml:"element"`
-	Pairs         []Pair         `toml:"pair"`
-	Transmissions []Transmission `toml:"transmission"`
+	Name          string
+	Elements      []Element
+	Pairs         []Pair
+	Transmissions []Transmission
 	// Parts are nested mechanisms. From outside, x of the part named "arm" is called "arm/x".
-	Parts []Description `toml:"part"`
+	Parts []Description
 	// Algorithms take the place of the generic kinematics.
-	Algorithms []Algorithm `toml:"-"`
+	Algorithms []Algorithm
 	// Warnings are what the reader of a file found doubtful. The model repeats them.
-	Warnings []string `toml:"-"`
+	Warnings []string
 }
 
 // Origin is a pose as a translation and the angles of [RPY]. The zero value moves nothing.
 type Origin struct {
-	XYZ [3]float64 `toml:"xyz"`
-	RPY [3]float64 `toml:"rpy"`
+	XYZ [3]float64
+	RPY [3]float64
 }
 
 // Pose converts o.
@@ -28,27 +28,27 @@ func (o Origin) Pose() Pose { return Pose{RPY(o.RPY[0], o.RPY[1], o.RPY[2]), vec
 
 // Element is a rigid piece, such as a link. It has a frame of the same name.
 type Element struct {
-	Name    string  `toml:"name"`
-	Inertia Inertia `toml:"inertia"`
-	Ports   []Port  `toml:"port"`
-	Shapes  []Shape `toml:"shape"`
+	Name    string
+	Inertia Inertia
+	Ports   []Port
+	Shapes  []Shape
 }
 
 // Inertia is a mass and its spread about its centre.
 type Inertia struct {
-	Mass     float64    `toml:"mass"`
-	Origin   Origin     `toml:"origin"`   // the centre of mass, and the axes of the tensor
-	Moments  [3]float64 `toml:"moments"`  // the tensor's xx, yy, zz
-	Products [3]float64 `toml:"products"` // the tensor's xy, xz, yz
+	Mass     float64
+	Origin   Origin     // the centre of mass, and the axes of the tensor
+	Moments  [3]float64 // the tensor's xx, yy, zz
+	Products [3]float64 // the tensor's xy, xz, yz
 }
 
 // Port is a place on an element where it meets others. Port p of element e has the frame "e.p".
 type Port struct {
-	Name   string `toml:"name"`
-	Origin Origin `toml:"origin"`
+	Name   string
+	Origin Origin
 	// Stiffness is the wrench per displacement (x, y, z, then about x, y, z) along the port's
 	// axes: 6 diagonal values, where 0 means rigid, or 36 by rows. Empty means rigid.
-	Stiffness []float64 `toml:"stiffness"`
+	Stiffness []float64
 }
 
 // ShapeKind says which fields of a [Shape] count.
@@ -65,13 +65,13 @@ const (
 
 // Shape is a piece of an element's collision geometry.
 type Shape struct {
-	Kind   ShapeKind  `toml:"kind"`
-	Origin Origin     `toml:"origin"`
-	Size   [3]float64 `toml:"size"` // whole edge lengths
-	Radius float64    `toml:"radius"`
-	Length float64    `toml:"length"`
-	Path   string     `toml:"path"`  // a mesh file; this package never opens it
-	Scale  [3]float64 `toml:"scale"` // all zero means 1, 1, 1, and the model says so
+	Kind   ShapeKind
+	Origin Origin
+	Size   [3]float64 // whole edge lengths
+	Radius float64
+	Length float64
+	Path   string     // a mesh file; this package never opens it
+	Scale  [3]float64 // all zero means 1, 1, 1, and the model says so
 }
 
 // PairKind is the motion that a pair allows.
@@ -92,42 +92,42 @@ const (
 // Pair joins two frames, each an element or a port. With its joints at zero, and no Offset,
 // Child is at Origin in Parent.
 type Pair struct {
-	Name   string     `toml:"name"`
-	Kind   PairKind   `toml:"kind"`
-	Parent string     `toml:"parent"`
-	Child  string     `toml:"child"`
-	Origin Origin     `toml:"origin"`
-	Axis   [3]float64 `toml:"axis"` // in Child's frame, of any length; all zero means z
-	Limits Limits     `toml:"limits"`
+	Name   string
+	Kind   PairKind
+	Parent string
+	Child  string
+	Origin Origin
+	Axis   [3]float64 // in Child's frame, of any length; all zero means z
+	Limits Limits
 	// Offset is added to the joint's value to give the pair's angle or travel.
-	Offset float64 `toml:"offset"`
-	Mimic  Mimic   `toml:"mimic"`
+	Offset float64
+	Mimic  Mimic
 	// Loop marks a pair that closes a loop. It is a constraint and gives no joint.
-	Loop bool `toml:"loop"`
+	Loop bool
 	// Passive marks joints without a motor, whose values follow from the closed loops.
-	Passive bool `toml:"passive"`
+	Passive bool
 	// Damping (viscous) and Friction (dry) are for simulators; [Dynamics] leaves them out.
-	Damping  float64 `toml:"damping"`
-	Friction float64 `toml:"friction"`
+	Damping  float64
+	Friction float64
 	// ReflectedInertia is the drive's inertia as the joint feels it, beside any from a [Transmission].
-	ReflectedInertia float64 `toml:"reflected_inertia"`
+	ReflectedInertia float64
 }
 
 // Limits bound a joint. Zero means not given: for the position, both Lower and Upper zero.
 type Limits struct {
-	Lower        float64 `toml:"lower"`
-	Upper        float64 `toml:"upper"`
-	Velocity     float64 `toml:"velocity"`
-	Acceleration float64 `toml:"acceleration"`
-	Effort       float64 `toml:"effort"`
+	Lower        float64
+	Upper        float64
+	Velocity     float64
+	Acceleration float64
+	Effort       float64
 }
 
 // Mimic makes a pair follow another, at Multiplier times its value plus Offset.
 // Such a pair gives no joint.
 type Mimic struct {
-	Leader     string  `toml:"leader"`     // empty for a pair that follows none
-	Multiplier float64 `toml:"multiplier"` // zero means 1
-	Offset     float64 `toml:"offset"`
+	Leader     string  // empty for a pair that follows none
+	Multiplier float64 // zero means 1
+	Offset     float64
 }
 
 // Algorithm gives a mechanism its own kinematics between two frames. Its solvers see only the

@@ -7,26 +7,26 @@ import (
 
 // DH is a serial chain as a Denavit-Hartenberg table.
 type DH struct {
-	Name string `toml:"name"`
+	Name string
 	// Modified selects Craig's convention, where a row is Rx(Alpha)·Tx(A)·Rz(Theta)·Tz(D).
 	// A standard row is Rz(Theta)·Tz(D)·Tx(A)·Rx(Alpha).
-	Modified bool    `toml:"modified"`
-	Rows     []DHRow `toml:"row"`
+	Modified bool
+	Rows     []DHRow
 }
 
 // DHRow is a joint and the link after it. The joint's value adds to Theta or, if prismatic, to D.
 type DHRow struct {
-	Joint  string   `toml:"joint"` // by default "joint1" for the first row, and so on
-	Link   string   `toml:"link"`  // by default "link1"
-	Kind   PairKind `toml:"kind"`  // Revolute (the default), Continuous, Prismatic or Fixed
-	A      float64  `toml:"a"`
-	Alpha  float64  `toml:"alpha"`
-	D      float64  `toml:"d"`
-	Theta  float64  `toml:"theta"`
-	Limits Limits   `toml:"limits"`
+	Joint  string   // by default "joint1" for the first row, and so on
+	Link   string   // by default "link1"
+	Kind   PairKind // Revolute (the default), Continuous, Prismatic or Fixed
+	A      float64
+	Alpha  float64
+	D      float64
+	Theta  float64
+	Limits Limits
 	// Inertia and Shapes are in the link's frame, which is at the end of the row.
-	Inertia Inertia `toml:"inertia"`
-	Shapes  []Shape `toml:"shape"`
+	Inertia Inertia
+	Shapes  []Shape
 }
 
 // Description returns the chain, starting from an element named "base".

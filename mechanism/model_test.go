@@ -7,7 +7,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/BurntSushi/toml"
 	"github.com/google/go-cmp/cmp"
 )
 
@@ -41,25 +40,6 @@ func TestFaultyDescriptionsAreRefusedByName(t *testing.T) {
 		spoil(&d)
 		_, err := New(d)
 		refused(t, err, want)
-	}
-}
-
-func TestDescriptionReadsFromTOML(t *testing.T) {
-	var d Description
-	meta := must(toml.Decode(`
-element = [{name = "base"}]
-pair = [{name = "mount", kind = "prismatic", parent = "base", child = "tool/body", origin.xyz = [0, 0, 1], axis = [1, 0, 0], limits = {lower = 0, upper = 2}}]
-[[part]]
-name = "tool"
-[[part.element]]
-name = "body"
-inertia.mass = 2
-port = [{name = "tip", origin.xyz = [0, 0.5, 0]}]
-shape = [{kind = "sphere", radius = 0.1}]`, &d))
-	m := must(New(d))
-	nearPose(t, "tip", 1e-15, m.Pose(m.NewState().Q, must(m.Frame("tool/body.tip"))), Translation(Vec3{1, 0.5, 1}))
-	if len(meta.Undecoded())+len(m.Warnings()) > 0 {
-		t.Error(meta.Undecoded(), m.Warnings())
 	}
 }
 

@@ -18,16 +18,16 @@ const (
 
 // Transmission says how motors drive as many joints.
 type Transmission struct {
-	Name   string           `toml:"name"`
-	Kind   TransmissionKind `toml:"kind"`
-	Joints []string         `toml:"joints"`
-	Motors []string         `toml:"motors"`
-	Ratios []float64        `toml:"ratios"` // one for each motor; negative reverses it; empty means 1
-	Matrix [][]float64      `toml:"matrix"` // a row for each motor, a column for each joint
+	Name   string
+	Kind   TransmissionKind
+	Joints []string
+	Motors []string
+	Ratios []float64   // one for each motor; negative reverses it; empty means 1
+	Matrix [][]float64 // a row for each motor, a column for each joint
 	// Offsets are the motors' positions with all joints at zero. Empty means zero.
-	Offsets []float64 `toml:"offsets"`
+	Offsets []float64
 	// RotorInertias are on the motors' side. [Dynamics] reflects them to the joints.
-	RotorInertias []float64 `toml:"rotor_inertias"`
+	RotorInertias []float64
 }
 
 func (t Transmission) clone() Transmission {

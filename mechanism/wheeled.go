@@ -8,15 +8,15 @@ import (
 // DifferentialDriveSpec describes a base on two driven wheels. The chassis has x forward and z up.
 // The track, the place of the axle and the sense of each wheel come from the model.
 type DifferentialDriveSpec struct {
-	Chassis     string  `toml:"chassis"`
-	Left        string  `toml:"left"` // the wheels' joints
-	Right       string  `toml:"right"`
-	WheelRadius float64 `toml:"wheel_radius"`
+	Chassis     string
+	Left        string // the wheels' joints
+	Right       string
+	WheelRadius float64
 	// Limits of the middle of the axle; zero means none. The wheels' own limits apply as well.
-	MaxSpeed            float64 `toml:"max_speed"`
-	MaxAcceleration     float64 `toml:"max_acceleration"`
-	MaxTurnRate         float64 `toml:"max_turn_rate"`
-	MaxTurnAcceleration float64 `toml:"max_turn_acceleration"`
+	MaxSpeed            float64
+	MaxAcceleration     float64
+	MaxTurnRate         float64
+	MaxTurnAcceleration float64
 }
 
 // DifferentialDrive is the kinematics of a base whose wheels roll without slipping. Its twists are

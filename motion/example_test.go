@@ -1,66 +1,50 @@
 package motion_test
 
 import (
-	"context"
 	"fmt"
-	"time"
+	"math"
 
-	"github.com/sinew-rt/sinew/cyclic"
-	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/motion/trajectory"
 )
 
-// ideal stands in for a robot that is always where it was told to be.
-type ideal struct {
-	Goal     domains.In[float64]  `port:"goal" size:"1"`
-	Position domains.Out[float64] `port:"position" size:"1"`
-	Velocity domains.Out[float64] `port:"velocity" size:"1"`
-	Running  domains.Out[bool]    `port:"running"`
+// nod takes the first joint out and back in a second, starting and ending without acceleration.
+type nod struct {
+	Angle float64 `param:"angle" default:"0.1" min:"0" max:"0.2"`
+	from  float64
+	began float64
 }
 
-func (b *ideal) Cycle(domains.Tick) error {
-	b.Position.Set(b.Goal.Get())
-	b.Velocity.Set(0)
-	b.Running.Set(true)
-	return nil
-}
+func (n *nod) Start(c *motion.Cycle) { n.from, n.began = c.Now[0].Position, c.Time }
 
-func init() { domains.Register[ideal]("ideal", domains.Info{Role: domains.Actuator}) }
-
-func Example() {
-	config := motion.Config{
-		Period: 10 * time.Millisecond,
-		Joints: []motion.Joint{{Name: "slide", Min: 0, Max: 0.5, Velocity: 1, Acceleration: 5}},
+func (n *nod) Step(c *motion.Cycle) motion.Progress {
+	t := c.Time - n.began
+	if t >= 1 || c.Finishing {
+		return motion.Done
 	}
-	memory := cyclic.NewHeapMemory()
-	commands, reports := must(memory.Ring("commands", motion.QueueSize)), must(memory.Ring("reports", motion.QueueSize))
+	sin, cos := math.Sincos(math.Pi * t)
+	rate := math.Pi * c.Rate
+	c.Next[0] = trajectory.State{
+		Position:     n.from + n.Angle*sin*sin*sin*sin,
+		Velocity:     n.Angle * rate * 4 * sin * sin * sin * cos,
+		Acceleration: n.Angle * rate * rate * 4 * sin * sin * (3*cos*cos - sin*sin),
+	}
+	return motion.Continue
+}
 
-	// The core's half.
-	core := must(domains.NewCore(domains.Spec{
-		Domains: []domains.DomainSpec{{Name: "trajectory", Period: config.Period}},
-		Blocks: []domains.BlockSpec{
-			{Name: "robot", Type: "ideal", Ports: map[string]any{"goal": "motion.position"}},
-			{Name: "motion", Type: "motion", Ports: map[string]any{
-				"in_force": "robot.position", "running": "robot.running", "measured_position": "robot.position", "measured_velocity": "robot.velocity",
-			}},
-		},
-	}, memory, domains.CoreOptions{Resources: map[string]any{"engine": must(motion.NewEngine(config, commands, reports))}}))
-	ctx, cancel := context.WithCancel(context.Background())
-	defer cancel()
-	go func() {
-		for clock := must(cyclic.NewVirtual(memory, core.Tasks()...)); ctx.Err() == nil; time.Sleep(time.Millisecond) {
-			clock.Step()
-		}
-	}()
+func init() { motion.Register[nod]("nod") }
 
-	// The server's half.
-	controller := must(motion.NewController(config, commands, reports))
-	go controller.Run(ctx)
-	result, err := controller.Move(ctx, "", motion.JointMove{To: []float64{0.3}})
-	fmt.Println(result.Goal, err)
-	_, err = controller.Move(ctx, "", motion.JointMove{To: []float64{0.3}, Relative: true})
-	fmt.Println(motion.CodeOf(err), err)
+// In a daemon with this type, "sinewctl move custom arm nod --param angle=0.2" runs it. A generator
+// that writes Next itself can also be stepped without one.
+func Example() {
+	n := &nod{Angle: 0.2}
+	c := &motion.Cycle{Rate: 1, Now: make([]trajectory.State, 1), Next: make([]trajectory.State, 1)}
+	for n.Start(c); n.Step(c) == motion.Continue; c.Time += 0.25 {
+		fmt.Printf("%.2f\n", c.Next[0].Position)
+	}
 	// Output:
-	// [0.3] <nil>
-	// position_limit joint slide: 0.6 is above the upper position limit of 0.5
+	// 0.00
+	// 0.05
+	// 0.20
+	// 0.05
 }

@@ -7,13 +7,13 @@ export CGO_ENABLED=1 SINEW_CORPUS=
 
 ${GO:-go} test -vet=off -race ./api/port/... ./cyclic ./domains ./domains/internal/handoff \
 	./ethercat ./ethercat/internal/mailbox ./ethercat/sim ./internal/bridge \
-	./motion/behaviour ./safety ./systemd
+	./internal/behaviour ./safety ./systemd
 
 # The rest needs the whole daemon compiled for the detector, for which CI has no time.
 [ "${RACE:-}" != libraries ] || exit 0
 ${GO:-go} test -vet=off -race ./internal/access ./internal/external
 
-${GO:-go} test -vet=off -race ./test ./motion ./mechanism ./mechanism/collision -run "^Test($(tr -s ' \n' '|' <<-END
+${GO:-go} test -vet=off -race ./test ./internal/motion ./mechanism ./mechanism/collision -run "^Test($(tr -s ' \n' '|' <<-END
 	ASecondControllerIsToldWhoHoldsTheRobot RevokingALeaseStopsTheArmAndTellsItsHolderAndTheWatchers
 	AStreamThatGoesSilentRampsToRestAndStaysThere ADisableOvertakesAnEnable OfAWriteAndAnEnableOnlyOneGoesAhead
 	LookingAtTheBusDoesNotDisturbAMovingArm ATriggerKeepsWhatCameBeforeIt ServoGainsReloadAtRestAndAFlightRecordingHasThem

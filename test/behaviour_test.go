@@ -143,10 +143,10 @@ func TestABehaviourEndsForGoodOnAStopAFailureOrTheLossOfItsClient(t *testing.T) 
 		first, want string
 		end         func(*rig.Rig, *behaving)
 	}{
-		{"do = 'wait', for = '1s'", "stop", stop},
+		{"do = 'wait', duration = '1s'", "stop", stop},
 		{"do = 'line', by = [-0.9, 0, 0]", "stop", stop},
 		{"do = 'line', by = [-0.9, 0, 0]", "", func(_ *rig.Rig, b *behaving) { b.client.Kill() }},
-		{"do = 'wait', for = '1s'", "overcurrent", func(r *rig.Rig, _ *behaving) {
+		{"do = 'wait', duration = '1s'", "overcurrent", func(r *rig.Rig, _ *behaving) {
 			r.Must(rig.Start(r, r.Server.Fault, &sinewv1.FaultRequest{Joint: "x"}).Wait())
 			r.Pass(100 * time.Millisecond)
 			r.Must(r.Reset("gantry"))
@@ -156,7 +156,7 @@ func TestABehaviourEndsForGoodOnAStopAFailureOrTheLossOfItsClient(t *testing.T) 
 		inCell(t, "gantry", func(r *rig.Rig) {
 			b := startBehaviour(r, "version = 1\nstep = [{do = 'fallback', step = [{"+c.first+", retries = 9}, {do = 'line', by = [0, 0, 0.1]}]}, {do = 'line', by = [0, 0, 0.1]}]")
 			r.Pass(200 * time.Millisecond)
-			mustRefuse(t, startBehaviour(r, "version = 1\nstep = [{do = 'wait', for = '1s'}]").Wait(), "ann")
+			mustRefuse(t, startBehaviour(r, "version = 1\nstep = [{do = 'wait', duration = '1s'}]").Wait(), "ann")
 			c.end(r, b)
 			mustRefuse(t, b.Wait(), c.want)
 			r.Pass(600 * time.Millisecond)
@@ -182,8 +182,8 @@ func TestABehaviourWithUnknownNamesIsRefusedWholeAndOneWithKnownOnesActs(t *test
 			step = [{do = "posture", joints = {elbow = -0.1}, relative = true, expect = "{robot}.measured.position[2] < 1.51"},
 				{do = "set", block = "{robot}.elbow.servo", param = "kp", value = 2500},
 				{do = "arc", via = {by = [0, "1cm", "1cm"]}, by = [0, "1cm", "-1cm"]},
-				{do = "guide", for = "100ms"},
-				{do = "track", signal = "{robot}.in_force", space = "joint", for = "50ms"},
+				{do = "guide", duration = "100ms"},
+				{do = "track", signal = "{robot}.in_force", space = "joint", duration = "50ms"},
 				{do = "spline", through = [{by = [0, 0, "1cm"]}, {to = "start"}], expect = "distance.start < 1mm"}]`).mustSucceed(r)
 		mustContain(t, r.Log(), "set arm.elbow.servo.kp = 2500")
 	})

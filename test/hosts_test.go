@@ -321,7 +321,7 @@ block = [
   { name = "on", type = "constant_bool", domain = "da", value = true, out = "flag" },
 ]
 transition = [
-  { name = "to_b", from = "da", to = "db", every = 10, signals = [{ from = "flag", to = "flag_b" }, { from = "x", to = "x_b" }] },
+  { name = "to_b", from = "da", to = "db", divisor = 10, signals = [{ from = "flag", to = "flag_b" }, { from = "x", to = "x_b" }] },
   { name = "to_c", from = "da", to = "dc", kind = "linear", max_rate = "50Hz", signals = [{ from = "x[1]", to = "x_c" }] },
 ]
 `

@@ -16,7 +16,8 @@ var mayImport = map[string][]string{
 
 // mayShare lists the packages under internal that a library has in common with the daemon, and hides from its users.
 var mayShare = map[string][]string{
-	"api": {"internal/endpoint", "internal/segment"},
+	"api":    {"internal/endpoint", "internal/segment"},
+	"motion": {"internal/motion"},
 }
 
 func topFolder(pkg string) string {
@@ -26,7 +27,7 @@ func topFolder(pkg string) string {
 
 func isShared(pkg string) bool {
 	for _, shared := range mayShare {
-		if slices.Contains(shared, strings.TrimPrefix(pkg, module)) {
+		if slices.ContainsFunc(shared, func(s string) bool { return strings.HasPrefix(pkg+"/", module+s+"/") }) {
 			return true
 		}
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/sinew-rt/sinew/internal/behaviourfile"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/config"
-	"github.com/sinew-rt/sinew/mechanism"
 )
 
 func TestTheManualsConfigsAreValid(t *testing.T) {
@@ -31,17 +30,8 @@ func TestTheManualsConfigsAreValid(t *testing.T) {
 }
 
 func checkExample(t *testing.T, e example) error {
-	switch {
-	case e.has("behaviour"):
+	if e.has("behaviour") {
 		_, err := behaviourfile.Parse(e.place, []byte(e.text))
-		return err
-	case e.has("mechanism"):
-		var description mechanism.Description
-		decoded := must(toml.Decode(e.text, &description))(t)
-		if unknown := decoded.Undecoded(); len(unknown) > 0 {
-			t.Errorf("unknown keys: %v", unknown)
-		}
-		_, err := mechanism.New(description)
 		return err
 	}
 	path, text := "example.toml", e.text

@@ -42,14 +42,6 @@ const (
 
 var le = binary.LittleEndian
 
-// Options describe the slave to a Client.
-type Options struct {
-	// CompleteAccess says that the slave claims to transfer whole objects at once. The claim may be false.
-	CompleteAccess bool
-	// OnEmergency gets each emergency, on the goroutine that found it. It must not use the Client.
-	OnEmergency func(Emergency)
-}
-
 // Client reaches one slave's object dictionary. It is safe for concurrent use.
 type Client struct {
 	mailbox *mailbox.Mailbox
@@ -57,8 +49,11 @@ type Client struct {
 	complete atomic.Bool
 }
 
-// NewClient is for the master, which owns the slave's mailbox. It sends nothing.
-func NewClient(box *mailbox.Mailbox, options Options) *Client {
+func init() {
+	mailbox.NewCoEClient = func(box *mailbox.Mailbox, options mailbox.CoEOptions) any { return newClient(box, options) }
+}
+
+func newClient(box *mailbox.Mailbox, options mailbox.CoEOptions) *Client {
 	c := &Client{mailbox: box}
 	c.complete.Store(options.CompleteAccess)
 	box.Handle(mailbox.CoE, func(payload []byte) {

@@ -87,7 +87,7 @@ func TestRequestsEqualOtherMastersAndRealRepliesAreUnderstood(t *testing.T) {
 			}
 			synctest.Test(t, func(t *testing.T) {
 				slave, got := &mailboxtest.Slave{}, map[string]string{}
-				client := coe.NewClient(mailbox.New(slave, mailbox.Options{}), coe.Options{})
+				client := coe.NewClient(mailbox.New(slave, mailbox.Options{}), mailbox.CoEOptions{})
 				for i, e := range exchanges {
 					slave.Size = len(e.reply)
 					slave.Respond = func(request mailbox.Message) []mailbox.Message {

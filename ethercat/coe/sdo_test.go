@@ -139,7 +139,7 @@ func TestDialogues(t *testing.T) {
 	for _, d := range dialogues {
 		t.Run(d.name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				client := coe.NewClient(mailbox.New(dialogue(t, 20, d.lines), mailbox.Options{}), coe.Options{CompleteAccess: true})
+				client := coe.NewClient(mailbox.New(dialogue(t, 20, d.lines), mailbox.Options{}), mailbox.CoEOptions{CompleteAccess: true})
 				got, err := d.call(t.Context(), client)
 				if err == nil && fmt.Sprint(got) != d.want || err != nil && (!strings.Contains(d.want, " ") || !strings.Contains(err.Error(), d.want)) {
 					t.Errorf("got %v, %v; want %s", got, err, d.want)
@@ -163,7 +163,7 @@ func TestLostReplyRestartsAReadButNeverAWrite(t *testing.T) {
 			slave := dialogue(t, 20, c.lines)
 			slave.NoRepeat = true
 			slave.Fate = func(n int) mailboxtest.Fate { return map[int]mailboxtest.Fate{3: mailboxtest.LostComing}[n] }
-			if _, err := c.call(t.Context(), coe.NewClient(mailbox.New(slave, mailbox.Options{}), coe.Options{})); !errors.Is(err, c.want) {
+			if _, err := c.call(t.Context(), coe.NewClient(mailbox.New(slave, mailbox.Options{}), mailbox.CoEOptions{})); !errors.Is(err, c.want) {
 				t.Errorf("got %v, want %v", err, c.want)
 			}
 		})
@@ -174,7 +174,7 @@ func TestSlowWriteCanBeGivenMoreTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		slave := dialogue(t, 20, []string{"> 0020 2f 0020 01 07000000", written})
 		slave.Delay = 8 * time.Second
-		client := coe.NewClient(mailbox.New(slave, mailbox.Options{}), coe.Options{})
+		client := coe.NewClient(mailbox.New(slave, mailbox.Options{}), mailbox.CoEOptions{})
 		if err := client.WriteUint(coe.WithTimeout(t.Context(), 10*time.Second), 0x2000, 1, 1, 7); err != nil {
 			t.Error(err)
 		}
@@ -203,7 +203,7 @@ func FuzzNoReplyPanicsOrHangsTheClient(f *testing.F) {
 				return next(request)
 			}
 			box := mailbox.New(slave, mailbox.Options{Timeout: 20 * time.Millisecond})
-			client := coe.NewClient(box, coe.Options{CompleteAccess: true, OnEmergency: func(e coe.Emergency) { _ = e.String() }})
+			client := coe.NewClient(box, mailbox.CoEOptions{CompleteAccess: true, OnEmergency: func(e any) { _ = e.(coe.Emergency).String() }})
 			start := time.Now()
 			_, err := dialogues[int(which)%len(dialogues)].call(t.Context(), client)
 			if took := time.Since(start); took > time.Second+time.Duration(len(data))*20*time.Millisecond {

@@ -6,9 +6,9 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/sinew-rt/sinew/internal/behaviour"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/internal/units"
-	"github.com/sinew-rt/sinew/motion/behaviour"
 )
 
 // maxTests bounds a condition, which is read a hundred times a second.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sinew-rt/sinew/internal/behaviour"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/mechanism"
-	"github.com/sinew-rt/sinew/motion/behaviour"
 )
 
 // Version is the newest format that this program reads.
@@ -206,7 +206,7 @@ func (r *reader) step(node *tomlfile.Node) *behaviour.Step {
 func (r *reader) kind(node *tomlfile.Node) table {
 	keys, isTable := node.Value.(tomlfile.Table)
 	if !isTable || keys["do"] == nil {
-		r.problems.Add(node.Place(), "a step is a table that says what to do, such as { do = \"wait\", for = \"1s\" }; add the key do")
+		r.problems.Add(node.Place(), "a step is a table that says what to do, such as { do = \"wait\", duration = \"1s\" }; add the key do")
 		return nil
 	}
 	name, isText := keys["do"].Value.(string)

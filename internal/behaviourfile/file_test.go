@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sinew-rt/sinew/internal/behaviour"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/mechanism"
-	"github.com/sinew-rt/sinew/motion"
-	"github.com/sinew-rt/sinew/motion/behaviour"
 )
 
 func TestStepsAreReadWithTheirUnits(t *testing.T) {
@@ -22,15 +22,15 @@ func TestStepsAreReadWithTheirUnits(t *testing.T) {
 		`do = "planned", to = "a"`:                                  behaviour.Move{Path: behaviour.Planned, Targets: here},
 		`do = "arc", via = {to = "a"}, to = [1, "2mm", 3]`:          behaviour.Move{Path: behaviour.Arc, Targets: append(here, behaviour.Target{At: []float64{1, 0.002, 3}})},
 		`do = "joint_spline", through = [{to = "a"}]`:               behaviour.Move{Path: behaviour.JointSpline, Targets: here},
-		`do = "touch", to = "a", force = "5N"`:                      behaviour.Touch{Target: here[0], Force: 5},
+		`do = "guarded", to = "a", force = "5N"`:                    behaviour.Touch{Target: here[0], Force: 5},
 		`do = "posture", joints = {g = "2cm"}`:                      behaviour.Posture{Joints: map[string]float64{"g": 0.02}},
-		`do = "wait", for = "2s"`:                                   behaviour.Wait(2 * time.Second),
+		`do = "wait", duration = "2s"`:                              behaviour.Wait(2 * time.Second),
 		`do = "set", block = "b", param = "p", value = [1, "2deg"]`: behaviour.Set{Block: "b", Param: "p", Value: []any{int64(1), "2deg"}},
 		`do = "switch", configuration = "c"`:                        behaviour.Switch{Configuration: "c"},
 		`do = "tare", mass = "500g"`:                                behaviour.Tare{Mass: 0.5},
 		`do = "track", signal = "s", space = "joint"`:               behaviour.Track{Signal: "s", Joints: true},
-		`do = "jog", spin = [0, 0, 1], for = "1s"`:                  behaviour.Perform{Command: motion.ToolJog{Twist: []float64{0, 0, 0, 0, 0, 1}}, For: time.Second},
-		`do = "force", force = [0, 0, "-10N"], for = "1s"`: behaviour.Perform{Command: motion.ForceControl{
+		`do = "jog", spin = [0, 0, 1], duration = "1s"`:             behaviour.Perform{Command: motion.ToolJog{Twist: []float64{0, 0, 0, 0, 0, 1}}, For: time.Second},
+		`do = "force", force = [0, 0, "-10N"], duration = "1s"`: behaviour.Perform{Command: motion.ForceControl{
 			Wrench: []float64{0, 0, -10, 0, 0, 0}, Bounds: motion.Bounds{Duration: time.Second}}},
 		`do = "steer", urge = [{avoid = "a", speed = 0.1}]`: behaviour.Steer{Urges: []behaviour.Urge{{Place: "a", Speed: 0.1, Range: 0.05, Away: true}}},
 		`do = "if", when = "tool.z<5cm and not a or b[1]", then = [{do = "home"}]`: behaviour.If{
@@ -60,12 +60,12 @@ func TestAllMistakesAreReportedAtOnceWithTheirLines(t *testing.T) {
 		{`{do = "line", to = "a", sped = 1},`, `did you mean "speed"`},
 		{`{do = "line", by = [nan, 0, 0]},`, "by: "},
 		{`{do = "wait"},`, "has no end"},
-		{`{do = "wait", for = 5},`, "for: "},
+		{`{do = "wait", duration = 5},`, "duration: "},
 		{`{do = "wait", until = "a = 1"},`, "cannot read"},
 		{`{do = "wait", until = "tool.force > 5cm"},`, "until: "},
 		{`{do = "sequence", step = []},`, "empty"},
 		{`{do = "priority", layer = [{step = [{do = "home"}]}, {step = [{do = "home"}]}]},`, "never run"},
-		{`{do = "touch", to = "a"},`, "add force or torque"},
+		{`{do = "guarded", to = "a"},`, "add force or torque"},
 		{`{do = "arc", to = "a", via = 1},`, "via: "},
 		{`{do = "steer", urge = [{speed = 1}]},`, "either toward or avoid"},
 		{`{do = "set", block = "b", param = "p", value = {}},`, "value: "},

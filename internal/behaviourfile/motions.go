@@ -3,10 +3,10 @@ package behaviourfile
 import (
 	"slices"
 
+	"github.com/sinew-rt/sinew/internal/behaviour"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/mechanism"
-	"github.com/sinew-rt/sinew/motion"
-	"github.com/sinew-rt/sinew/motion/behaviour"
 )
 
 func vector(values []float64) mechanism.Vec3 {
@@ -135,13 +135,13 @@ func (p *posture) action(r *reader) behaviour.Action {
 	return behaviour.Posture{Joints: joints, Relative: p.Relative, Pace: p.read()}
 }
 
-type touch struct {
+type guarded struct {
 	move
 	Force  float64 `toml:"force" unit:"N" above:"0"`
 	Torque float64 `toml:"torque" unit:"Nm" above:"0"`
 }
 
-func (t *touch) action(r *reader) behaviour.Action {
+func (t *guarded) action(r *reader) behaviour.Action {
 	r.needsOne(t.Place, "nothing counts as contact; add force or torque", "force", "torque")
 	return behaviour.Touch{Target: t.target.read(r, t.Place), Force: t.Force, Torque: t.Torque, Pace: t.pace.read()}
 }

@@ -3,8 +3,8 @@ package behaviourfile
 import (
 	"time"
 
+	"github.com/sinew-rt/sinew/internal/behaviour"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
-	"github.com/sinew-rt/sinew/motion/behaviour"
 )
 
 // table is the keys of one kind of step.
@@ -25,7 +25,7 @@ var kinds = map[string]func() table{
 	"sequence": blank[list], "fallback": blank[list], "if": blank[choice], "repeat": blank[repeat], "priority": blank[priority],
 	"wait": blank[wait], "fail": blank[fail], "set": blank[set], "switch": blank[switchTo], "tare": blank[tare], "home": blank[home],
 	"line": blank[move], "joint": blank[move], "planned": blank[move], "arc": blank[arc],
-	"spline": blank[spline], "joint_spline": blank[spline], "posture": blank[posture], "touch": blank[touch],
+	"spline": blank[spline], "joint_spline": blank[spline], "posture": blank[posture], "guarded": blank[guarded],
 	"jog": blank[jog], "track": blank[track], "steer": blank[steer],
 	"force": blank[force], "admit": blank[admit], "guide": blank[guide], "custom": blank[custom],
 }
@@ -94,14 +94,14 @@ func (p *priority) action(r *reader) behaviour.Action {
 // lasting is the keys of a step that has no end of its own.
 type lasting struct {
 	terms
-	For time.Duration `toml:"for" above:"0"`
+	For time.Duration `toml:"duration" above:"0"`
 }
 
 type wait struct{ lasting }
 
 func (w *wait) action(r *reader) behaviour.Action {
-	if !w.Has("for") && !w.Has("until") {
-		r.problems.Add(w.Place, "the wait has no end; add for or until")
+	if !w.Has("duration") && !w.Has("until") {
+		r.problems.Add(w.Place, "the wait has no end; add duration or until")
 	}
 	return behaviour.Wait(w.For)
 }

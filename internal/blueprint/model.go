@@ -12,8 +12,8 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/kinematics"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
-	"github.com/sinew-rt/sinew/motion"
 )
 
 // ModelResource is the name under which blocks get the robot's *kinematics.Live.

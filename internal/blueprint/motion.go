@@ -7,7 +7,7 @@ import (
 
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 )
 
 func element(signal string, i int) string { return fmt.Sprintf("%s[%d]", signal, i) }

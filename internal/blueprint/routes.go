@@ -100,7 +100,7 @@ func (b *Blueprint) routeTransition(t domains.TransitionSpec, problems *tomlfile
 	readers := p.readers(t.To, from)
 	if from == everywhere || len(readers) == 0 {
 		if every > 1 {
-			problems.Add(at, "transition %q stays within a host, so it has no datagrams to thin out; remove every and max_rate", t.Name)
+			problems.Add(at, "transition %q stays within a host, so it has no datagrams to thin out; remove divisor and max_rate", t.Name)
 		}
 		return
 	}
@@ -108,7 +108,7 @@ func (b *Blueprint) routeTransition(t domains.TransitionSpec, problems *tomlfile
 	case kindOf(t.From) == "aperiodic" || kindOf(t.To) == "aperiodic":
 		problems.Add(at, "transition %q crosses hosts, which needs a periodic domain at each end; make the aperiodic one soft", t.Name)
 	case t.Kind == domains.Decimate:
-		problems.Add(at, "transition %q crosses hosts, and cannot decimate; filter with a block first, and use latest with every", t.Name)
+		problems.Add(at, "transition %q crosses hosts, and cannot decimate; filter with a block first, and use latest with divisor", t.Name)
 	case t.Kind == domains.Cubic && slices.ContainsFunc(t.Signals, func(c domains.Crossing) bool { return p.smooth(t, c) && c.FromVelocity == "" }):
 		problems.Add(at, "transition %q crosses hosts, where cubic needs velocities; give each signal from_velocity, or use linear", t.Name)
 	}
@@ -144,13 +144,13 @@ func (b *Blueprint) every(t domains.TransitionSpec, problems *tomlfile.Problems)
 		if string(table.Name) != t.Name {
 			continue
 		}
-		every := max(1, table.Every)
+		every := max(1, table.Divisor)
 		if table.MaxRate > 0 {
 			const rounding = 1e-9
 			every = max(every, int64(math.Ceil(1/(table.MaxRate*b.period(config.Name(t.From)).Seconds())-rounding)))
 		}
 		if every > 1 && t.Builtin {
-			problems.Add(table.Place, "the standard transition %q needs every sample; remove every and max_rate, or slow its domain", t.Name)
+			problems.Add(table.Place, "the standard transition %q needs every sample; remove divisor and max_rate, or slow its domain", t.Name)
 		}
 		return every
 	}

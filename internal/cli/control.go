@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
+	"github.com/sinew-rt/sinew/internal/behaviour"
 	"github.com/sinew-rt/sinew/internal/behaviourfile"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
-	"github.com/sinew-rt/sinew/motion/behaviour"
 )
 
 func init() {

@@ -23,9 +23,9 @@ func simPushCommand(a *app) *cobra.Command {
 		Use: "push ROBOT", Short: "Push on the simulated robot's tool, a frame or a joint", Args: exactly("ROBOT"),
 		Long: `Push on the simulated robot's tool, a frame or a joint.
 
-Forces and torques on a frame are along the world's axes. Without --for, a push lasts until the next
+Forces and torques on a frame are along the world's axes. Without --duration, a push lasts until the next
 on the same frame or joint; one of zero lets go.`,
-		Example: "  sinewctl sim push arm --force=0,0,-20 --for 2s\n  sinewctl sim push arm --joint j2 --torque=15Nm",
+		Example: "  sinewctl sim push arm --force=0,0,-20 --duration 2s\n  sinewctl sim push arm --joint j2 --torque=15Nm",
 		RunE: a.query(func(c call) error {
 			switch {
 			case request.Joint != "" && force == nil && len(torque) == 1:
@@ -52,7 +52,7 @@ on the same frame or joint; one of zero lets go.`,
 	cmd.Flags().StringVar(&request.Joint, "joint", "", "the `JOINT` to push on instead")
 	cmd.Flags().Var(valuesFlag{&force, wrenchUnits[:3]}, "force", "X,Y,Z")
 	cmd.Flags().Var(valuesFlag{&torque, wrenchUnits[3:]}, "torque", "X,Y,Z, or one value for a joint")
-	cmd.Flags().Var(amountFlag{&request.Duration, "s"}, "for", "how long the push lasts")
+	cmd.Flags().Var(amountFlag{&request.Duration, "s"}, "duration", "how long the push lasts")
 	return cmd
 }
 

@@ -95,9 +95,9 @@ func stateCommand(a *app) *cobra.Command {
 			return printRobotState(c, r.State)
 		})(c)
 	})
-	cmd.Flags().Var(amountFlag{&period, "s"}, "every", "repeat at this period, such as 100ms, until Ctrl-C")
+	cmd.Flags().Var(amountFlag{&period, "s"}, "interval", "repeat at this interval, such as 100ms, until Ctrl-C")
 	cmd.Flags().BoolVar(&redundant, "redundant", false, "show only the joint positions, from the redundant encoders")
-	cmd.MarkFlagsMutuallyExclusive("every", "redundant")
+	cmd.MarkFlagsMutuallyExclusive("interval", "redundant")
 	return cmd
 }
 

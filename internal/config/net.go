@@ -51,7 +51,7 @@ type Transition struct {
 	Tolerance   time.Duration `toml:"tolerance" above:"0" doc:"How long a sample may be overdue before quality falls. Default: one period of the writer."`
 	Extrapolate bool          `toml:"extrapolate" doc:"Keep the velocity, rather than the position, while a sample is overdue."`
 	Cutoff      float64       `toml:"cutoff" unit:"Hz" above:"0" doc:"That of decimate's filter. Default: a fifth of the reader's rate."`
-	Every       int64         `toml:"every" min:"1" max:"100000" doc:"Between hosts, send only every nth sample."`
+	Divisor     int64         `toml:"divisor" min:"1" max:"100000" doc:"Between hosts, send only every nth sample."`
 	MaxRate     float64       `toml:"max_rate" unit:"Hz" min:"0.01" doc:"Between hosts, send at most this many samples a second."`
 }
 

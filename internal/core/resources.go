@@ -5,7 +5,7 @@ import (
 	"github.com/sinew-rt/sinew/ethercat/cia402"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/hardware"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 )
 
 func (c *Core) openUnits() error {

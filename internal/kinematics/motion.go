@@ -4,9 +4,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/mechanism"
 	"github.com/sinew-rt/sinew/mechanism/collision"
-	"github.com/sinew-rt/sinew/motion"
 )
 
 // HasLoops reports whether some of the model's joints follow from closed loops.

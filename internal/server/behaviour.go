@@ -12,10 +12,10 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/access"
+	"github.com/sinew-rt/sinew/internal/behaviour"
 	"github.com/sinew-rt/sinew/internal/behaviourfile"
 	"github.com/sinew-rt/sinew/internal/lease"
-	"github.com/sinew-rt/sinew/motion"
-	"github.com/sinew-rt/sinew/motion/behaviour"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/safety"
 )
 

@@ -9,9 +9,9 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/access"
+	"github.com/sinew-rt/sinew/internal/behaviour"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/mechanism"
-	"github.com/sinew-rt/sinew/motion"
-	"github.com/sinew-rt/sinew/motion/behaviour"
 )
 
 // actor is a robot as a behaviour sees it. It is held to the same rules as the client that runs it.

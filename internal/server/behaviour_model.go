@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/sinew-rt/sinew/internal/config"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/mechanism"
-	"github.com/sinew-rt/sinew/motion"
 )
 
 func (a *actor) Reach(name string, pose mechanism.Pose, near []float64) ([]float64, error) {

@@ -14,7 +14,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/lease"
 	"github.com/sinew-rt/sinew/internal/logging"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/internal/blueprint"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/safety"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/lease"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/mechanism"
-	"github.com/sinew-rt/sinew/motion"
 )
 
 // maxDuration bounds a time that has no tighter limit.

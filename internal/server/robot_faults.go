@@ -8,7 +8,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/lease"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 )
 
 // faultError is an error that has the fault as its detail.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/internal/blueprint"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 )
 
 // GetConfig implements the API.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/mechanism"
-	"github.com/sinew-rt/sinew/motion"
 )
 
 // stamp describes samples of one domain by the oldest tick and the worst quality among them.

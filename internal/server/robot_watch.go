@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 	"github.com/sinew-rt/sinew/safety"
 )
 

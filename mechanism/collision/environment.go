@@ -22,18 +22,18 @@ const (
 
 // Environment is what surrounds a robot, as plain data in the world's frame.
 type Environment struct {
-	Obstacles []Volume `toml:"obstacle"` // solid
-	Places    []Volume `toml:"place"`    // mere regions, for a [Zone] to refer to
+	Obstacles []Volume // solid
+	Places    []Volume // mere regions, for a [Zone] to refer to
 }
 
 // Volume is a named union of shapes.
 type Volume struct {
-	Name   string            `toml:"name"`
-	Origin mechanism.Origin  `toml:"origin"`
-	Shapes []mechanism.Shape `toml:"shape"`
+	Name   string
+	Origin mechanism.Origin
+	Shapes []mechanism.Shape
 	// Surface takes an obstacle's meshes triangle by triangle, in place of their convex hulls, so
 	// that the robot may reach into a shelf or stand in a cell. They then have no inside.
-	Surface bool `toml:"surface"`
+	Surface bool
 }
 
 // meshUse says what a mesh turns into.

@@ -19,8 +19,8 @@ const maxBodies = 500
 type Options struct {
 	// Ignore lists pairs that may touch: two bodies, or a body and an obstacle.
 	// Bodies that are adjacent or rigid with each other need not be listed.
-	Ignore [][2]string `toml:"ignore"`
-	Zones  []Zone      `toml:"zone"`
+	Ignore [][2]string
+	Zones  []Zone
 }
 
 // Scene is a model in an environment. It never changes, so goroutines may share it.

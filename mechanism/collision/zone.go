@@ -17,11 +17,11 @@ const (
 
 // Zone ties some of the robot to a place. With neither Bodies nor Points, it holds all bodies.
 type Zone struct {
-	Place  string   `toml:"place"`
-	Kind   ZoneKind `toml:"kind"`
-	Bodies []string `toml:"bodies"`
+	Place  string
+	Kind   ZoneKind
+	Bodies []string
 	// Points are frames, such as a tool's tip, of which only the origin counts.
-	Points []string `toml:"points"`
+	Points []string
 }
 
 type zone struct {

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/sinew-rt/sinew/domains"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 )
 
 func init() {

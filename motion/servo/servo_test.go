@@ -9,7 +9,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	_ "github.com/sinew-rt/sinew/domains/blocks"
 	"github.com/sinew-rt/sinew/domains/blocktest"
-	"github.com/sinew-rt/sinew/motion"
+	"github.com/sinew-rt/sinew/internal/motion"
 )
 
 const dt = 0.001

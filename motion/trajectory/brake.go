@@ -21,7 +21,7 @@ func (b *brake) solve(s State, l Limits) {
 		return
 	}
 	side := b.end.coastVelocity(l.Jerk)
-	if math.Abs(side) <= l.Velocity*(1+LimitTolerance) {
+	if math.Abs(side) <= l.Velocity*(1+limitTolerance) {
 		side = b.end.Velocity
 	}
 	side = math.Copysign(1, side)

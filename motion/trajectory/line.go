@@ -73,7 +73,7 @@ func (l *line) checkShare(q *request, axis int) Refusal {
 	share := l.shares[axis]
 	for _, vector := range [...]Quantity{StartAcceleration, q.kind} {
 		got, want := q.component(vector, axis), share*q.component(vector, l.lead)
-		tolerance, offset := LineTolerance*math.Abs(got), 0.0
+		tolerance, offset := lineTolerance*math.Abs(got), 0.0
 		if vector == TargetPosition {
 			tolerance += q.rounding(axis) + math.Abs(share)*q.rounding(l.lead)
 			offset = q.from[axis].Position
@@ -96,7 +96,7 @@ func (l *line) checkSpeed(q *request) Refusal {
 	coast := q.from[l.lead].coastVelocity(l.limits.Jerk)
 	for i, share := range l.shares {
 		// Twice the tolerance, as the lead axis's state is itself only within one.
-		if limit := q.limits[i].Velocity; math.Abs(share*coast) > limit*(1+2*LimitTolerance) {
+		if limit := q.limits[i].Velocity; math.Abs(share*coast) > limit*(1+2*limitTolerance) {
 			return Refusal{LineOverspeed, StartVelocity, i, share * coast, limit}
 		}
 	}

@@ -78,7 +78,7 @@ func (s *shape) duration(a float64) float64 {
 
 // positionRounding is the error that a distance between two positions may carry.
 func positionRounding(a, b float64) float64 {
-	return PositionTolerance * atLeast(math.Abs(a), math.Abs(b))
+	return positionTolerance * atLeast(math.Abs(a), math.Abs(b))
 }
 
 // solve finds the fastest move. rounding is the error in the distance to the target.
@@ -98,7 +98,7 @@ func (m *move) solve(from State, target float64, l Limits, rounding float64) {
 	m.fastest = shape{first: m.firstPulse(0)}
 	stop := m.anchor.velocity * m.fastest.first.duration() * 0.5
 	beyond := m.anchor.distance - stop
-	tolerance := rounding*perJerk + PositionTolerance*(math.Abs(stop)+math.Abs(m.a*m.v))
+	tolerance := rounding*perJerk + positionTolerance*(math.Abs(stop)+math.Abs(m.a*m.v))
 	m.stops = beyond == 0 || math.Abs(beyond) <= tolerance && (m.v != 0 || m.a != 0)
 	if !m.stops {
 		if beyond < 0 {

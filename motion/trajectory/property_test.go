@@ -72,12 +72,12 @@ func (c *problem) verifyReplanAt(tr *Trajectory, at float64) error {
 	for i, s := range again.from {
 		low, high := tr.Axis(i).Extremes()
 		reach := max(math.Abs(low), math.Abs(high))
-		if margin := 4 * PositionTolerance * reach; at <= tr.Axis(i).Duration() && !(s.Position >= low-margin && s.Position <= high+margin) {
+		if margin := 4 * positionTolerance * reach; at <= tr.Axis(i).Duration() && !(s.Position >= low-margin && s.Position <= high+margin) {
 			return fmt.Errorf("axis %d is at %v, outside its extremes %v and %v", i, s.Position, low, high)
 		}
 		// Correcting a rounding error of the position takes time, as any move does.
 		var correction Profile
-		_ = correction.MoveTo(State{}, 4*PositionTolerance*reach, c.limits[i])
+		_ = correction.MoveTo(State{}, 4*positionTolerance*reach, c.limits[i])
 		allowance += correction.Duration()
 	}
 	next := New(len(c.from))

@@ -147,7 +147,7 @@ func checkAxis(axis int, from State, kind Quantity, target float64, l Limits) Re
 		return outOfRange(axis, StartVelocity, from.Velocity, -MaxMagnitude, MaxMagnitude)
 	case !inRange(from.Acceleration):
 		return outOfRange(axis, StartAcceleration, from.Acceleration, -MaxMagnitude, MaxMagnitude)
-	case kind == TargetVelocity && !(math.Abs(target) <= l.Velocity*(1+LimitTolerance)):
+	case kind == TargetVelocity && !(math.Abs(target) <= l.Velocity*(1+limitTolerance)):
 		return outOfRange(axis, kind, target, -l.Velocity, l.Velocity)
 	case !inRange(target):
 		return outOfRange(axis, kind, target, -MaxMagnitude, MaxMagnitude)

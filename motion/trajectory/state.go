@@ -22,17 +22,17 @@ const (
 
 // Tolerances. All are relative.
 const (
-	// LimitTolerance is how far beyond a limit a state still counts as inside it.
-	LimitTolerance = 1e-12
-	// PositionTolerance is how near to its target, relative to the positions involved, a moving
+	// limitTolerance is how far beyond a limit a state still counts as inside it.
+	limitTolerance = 1e-12
+	// positionTolerance is how near to its target, relative to the positions involved, a moving
 	// axis must be able to stop for that stop to count as arrival. Without it, replanning during
 	// the last ramp would chase rounding errors.
-	PositionTolerance = 16 * epsilon
-	// LineTolerance is how far an axis's share of the velocity, the acceleration and the way to
+	positionTolerance = 16 * epsilon
+	// lineTolerance is how far an axis's share of the velocity, the acceleration and the way to
 	// the target may differ for the three to count as collinear.
-	LineTolerance = 1e-12
-	// DurationTolerance is how much longer a straight line may take and still count as free.
-	DurationTolerance = 1e-9
+	lineTolerance = 1e-12
+	// durationTolerance is how much longer a straight line may take and still count as free.
+	durationTolerance = 1e-9
 )
 
 // epsilon is the spacing of float64 values at 1.
@@ -65,8 +65,8 @@ func (s State) coastVelocity(jerk float64) float64 {
 
 // admit reports whether a state is inside the limits and can stay there.
 func (l Limits) admit(s State) bool {
-	velocity := l.Velocity * (1 + LimitTolerance)
-	return math.Abs(s.Acceleration) <= l.Acceleration*(1+LimitTolerance) &&
+	velocity := l.Velocity * (1 + limitTolerance)
+	return math.Abs(s.Acceleration) <= l.Acceleration*(1+limitTolerance) &&
 		math.Abs(s.Velocity) <= velocity && math.Abs(s.coastVelocity(l.Jerk)) <= velocity
 }
 

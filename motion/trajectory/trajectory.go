@@ -136,7 +136,7 @@ func (t *Trajectory) tryLine(q *request, duration float64) bool {
 		return false
 	}
 	shortest := t.solveLine(q)
-	if !(shortest <= duration*(1+DurationTolerance)) {
+	if !(shortest <= duration*(1+durationTolerance)) {
 		return false
 	}
 	t.buildLine(q, atLeast(shortest, duration))

@@ -99,7 +99,7 @@ func verifyContinuity(p *Profile, from State, l Limits, lead *Profile) error {
 			next, begin = p.onAxis(p.segments[i].from), p.segments[i].begin
 		}
 		if !(math.Abs(next.Position-at.Position) <= slack*size.Position+rounding &&
-			math.Abs(next.Velocity-at.Velocity) <= slack*size.Velocity+PositionTolerance*math.Abs(at.Velocity) &&
+			math.Abs(next.Velocity-at.Velocity) <= slack*size.Velocity+positionTolerance*math.Abs(at.Velocity) &&
 			math.Abs(next.Acceleration-at.Acceleration) <= slack*size.Acceleration &&
 			math.Abs(begin-now) <= slack*p.duration) {
 			return fmt.Errorf("jumps from %v at %v s to %v at %v s, before segment %d of %d", at, now, next, begin, i, p.count)

@@ -1,0 +1,3 @@
+package coe
+
+var NewClient = newClient
