@@ -2,9 +2,7 @@ package bridge
 
 import (
 	"crypto/hmac"
-	"crypto/sha256"
 	"encoding/binary"
-	"hash"
 	"time"
 )
 
@@ -29,24 +27,6 @@ type header struct {
 	// sequence counts up in each channel. A pong has that of its ping.
 	sequence uint64
 	sent     time.Duration // by the sender's clock
-}
-
-// sealer signs and checks datagrams. Each thread needs its own.
-type sealer struct {
-	mac hash.Hash
-	sum [sha256.Size]byte
-}
-
-func newSealer(key Key) *sealer {
-	s := &sealer{mac: hmac.New(sha256.New, key[:])}
-	s.tag(nil) // the first use allocates
-	return s
-}
-
-func (s *sealer) tag(signed []byte) []byte {
-	s.mac.Reset()
-	s.mac.Write(signed)
-	return s.mac.Sum(s.sum[:0])[:tagSize]
 }
 
 // newDatagram makes a buffer, in which the payload starts at headerSize.

@@ -69,12 +69,16 @@ func NewNode(memory *cyclic.Memory, options Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	keys, err := deriveKeys(options.Key)
+	if err != nil {
+		return nil, err
+	}
 	var random [8]byte
 	rand.Read(random[:])
 	n := &Node{
 		options: options, digest: layout.digest(), session: order.Uint64(random[:]) | 1, records: records,
 		peers: make([]*peer, len(layout.Hosts)), inlets: make([]*Inlet, len(layout.Channels)),
-		sealer: newSealer(options.Key), budget: baseBudget, out: newDatagram(pongSize),
+		sealer: &sealer{keys: keys}, budget: baseBudget, out: newDatagram(pongSize),
 	}
 	for _, host := range layout.Peers(options.Host) {
 		n.peers[host] = &peer{counters: records.Hosts[host], clock: peerClock{drift: options.MaxDrift}}

@@ -310,7 +310,7 @@ func FuzzDatagram(f *testing.F) {
 			sealed := slices.Clone(datagram)
 			order.PutUint64(sealed[8:], n.hosts[0].session)
 			order.PutUint64(sealed[16:], reader.session)
-			copy(sealed[end:], newSealer(Key{1}).tag(sealed[:end]))
+			copy(sealed[end:], testSealer(t, Key{1}).tag(sealed[:end]))
 			n.Inject(1, sealed)
 			n.run(2, false)
 			if e := laneEvent(reader.Inlet(0).slots[0].payload()[sampleHeader:]); !(e.Quality >= domains.InvalidQuality && e.Quality <= domains.Good) {

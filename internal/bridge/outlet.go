@@ -3,6 +3,7 @@ package bridge
 import (
 	"math"
 	"time"
+	"unsafe"
 
 	"github.com/sinew-rt/sinew/domains"
 )
@@ -23,7 +24,7 @@ func (n *Node) NewOutlet(channel int) *Outlet {
 	c := &n.options.Layout.Channels[channel]
 	return &Outlet{
 		node: n, channel: c, number: uint16(channel), counters: n.records.Channels[channel],
-		sealer: newSealer(n.options.Key), buffer: newDatagram(c.Bytes()), sequences: make([]uint64, len(c.To)),
+		sealer: &sealer{keys: n.sealer.keys}, buffer: newDatagram(c.Bytes()), sequences: make([]uint64, len(c.To)),
 	}
 }
 
@@ -58,21 +59,19 @@ func putLane[T domains.Value](lane []byte, e domains.Event, values []T) (rest []
 	putTime(lane, e.Source)
 	order.PutUint64(lane[8:], math.Float64bits(quality))
 	lane = lane[laneHeader:]
-	switch values := any(values).(type) {
-	case []float64:
-		for i, v := range values {
-			order.PutUint64(lane[8*i:], math.Float64bits(v))
-		}
-	case []int64:
-		for i, v := range values {
-			order.PutUint64(lane[8*i:], uint64(v))
-		}
-	case []bool:
-		for i, v := range values {
+	if bools, ok := any(values).([]bool); ok {
+		for i, v := range bools {
 			order.PutUint64(lane[8*i:], bit(v))
 		}
+	} else {
+		copy(lane, bytesOf(values))
 	}
 	return lane[8*len(values):]
+}
+
+// bytesOf gives numbers as the wire has them, since both architectures are little-endian.
+func bytesOf[T domains.Value](values []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(values[0])))
 }
 
 func bit(set bool) uint64 {
@@ -96,18 +95,11 @@ func laneFloat(lane []byte, i int) float64 {
 }
 
 func getLane[T domains.Value](lane []byte, values []T) {
-	switch values := any(values).(type) {
-	case []float64:
-		for i := range values {
-			values[i] = laneFloat(lane, i)
+	if bools, ok := any(values).([]bool); ok {
+		for i := range bools {
+			bools[i] = order.Uint64(lane[laneHeader+8*i:]) != 0
 		}
-	case []int64:
-		for i := range values {
-			values[i] = int64(order.Uint64(lane[laneHeader+8*i:]))
-		}
-	case []bool:
-		for i := range values {
-			values[i] = order.Uint64(lane[laneHeader+8*i:]) != 0
-		}
+	} else {
+		copy(bytesOf(values), lane[laneHeader:])
 	}
 }
