@@ -16,32 +16,31 @@ import (
 
 // Process is a running core, as the server sees it.
 type Process struct {
-	// Shortfalls are the real-time privileges that the core runs without.
-	Shortfalls []string
 	// Switchboard hands the core the ports of external blocks.
 	Switchboard *external.Remote
 
 	cmd      *exec.Cmd
 	lifeline io.WriteCloser
+	replies  *os.File
 	exited   chan struct{}
 	err      error
 }
 
-// Launch executes this program again as the core, and returns once it cycles.
+// Launch executes this program again as the core. Call AwaitCycle next.
 // The simulator is the core's end of the wire when the orders say Simulated.
 func Launch(orders Orders, memory *cyclic.Memory, simulator *os.File) (*Process, error) {
 	replies, replyEnd, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
-	defer replies.Close()
 	switchboard, switchboardEnd, err := external.NewRemote()
 	if err != nil {
+		replies.Close()
 		replyEnd.Close()
 		return nil, err
 	}
 	defer switchboardEnd.Close()
-	p := &Process{Switchboard: switchboard, exited: make(chan struct{}), cmd: &exec.Cmd{
+	p := &Process{Switchboard: switchboard, replies: replies, exited: make(chan struct{}), cmd: &exec.Cmd{
 		// This path stays the running binary even when an upgrade has replaced the file.
 		Path: "/proc/self/exe", Args: []string{os.Args[0], coreArgument},
 		Stdout: os.Stdout, Stderr: os.Stderr, ExtraFiles: []*os.File{memory.File(), replyEnd, switchboardEnd, simulator},
@@ -53,6 +52,7 @@ func Launch(orders Orders, memory *cyclic.Memory, simulator *os.File) (*Process,
 	}
 	replyEnd.Close()
 	if err != nil {
+		replies.Close()
 		return nil, fmt.Errorf("cannot start the core: %w", err)
 	}
 	go func() {
@@ -60,19 +60,23 @@ func Launch(orders Orders, memory *cyclic.Memory, simulator *os.File) (*Process,
 		switchboard.Close()
 		close(p.exited)
 	}()
+	_ = json.NewEncoder(p.lifeline).Encode(orders) // it fails only if the core has ended, which AwaitCycle reports
+	return p, nil
+}
+
+// AwaitCycle returns once the core cycles, with the real-time privileges that it runs without.
+// After an error the core has ended.
+func (p *Process) AwaitCycle() (shortfalls []string, err error) {
+	defer p.replies.Close()
 	var answer reply
-	if err = json.NewEncoder(p.lifeline).Encode(orders); err == nil {
-		err = json.NewDecoder(replies).Decode(&answer)
-	}
-	switch {
-	case err != nil:
+	if err := json.NewDecoder(p.replies).Decode(&answer); err != nil {
 		return nil, fmt.Errorf("the core ended while starting: %w", errors.Join(p.Stop(), err))
-	case answer.Error != "":
+	}
+	if answer.Error != "" {
 		_ = p.Stop() // its reason says more than its exit status
 		return nil, errors.New(answer.Error)
 	}
-	p.Shortfalls = answer.Shortfalls
-	return p, nil
+	return answer.Shortfalls, nil
 }
 
 // Resident returns the bytes of private memory that the core has in use.

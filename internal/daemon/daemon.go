@@ -145,14 +145,24 @@ func (d *daemon) start(alive context.Context) (err error) {
 		return err
 	}
 	options.Switchboard = d.core.Switchboard
-	for _, shortfall := range d.core.Shortfalls {
-		options.Warnings = append(options.Warnings, "running without real-time guarantees: "+shortfall)
+	// The server is built while the core is, so that the bus starts with the first tick.
+	d.server, err = server.New(d.blueprint, d.memory, options)
+	shortfalls, coreErr := d.core.AwaitCycle()
+	if coreErr != nil {
+		return coreErr
 	}
-	if d.server, err = server.New(d.blueprint, d.memory, options); err != nil {
+	var warnings []string
+	for _, shortfall := range shortfalls {
+		warnings = append(warnings, "running without real-time guarantees: "+shortfall)
+	}
+	if err == nil {
+		err = d.server.CoreStarted(warnings...)
+	}
+	if err != nil {
 		return errors.Join(err, d.core.Stop())
 	}
 	d.log.Info("started", logging.Started, "config", d.config, "socket", d.socket, "simulated", d.sim)
-	for _, warning := range append(options.Warnings, d.blueprint.Warnings...) {
+	for _, warning := range append(warnings, d.blueprint.Warnings...) {
 		d.log.Warn(warning)
 	}
 	return nil

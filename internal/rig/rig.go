@@ -120,6 +120,7 @@ func (r *Rig) build(options Options) {
 		Paced: true, Switchboard: r.Core.Switchboard, Simulation: r.Simulation, StateDir: options.StateDir,
 	})
 	r.Must(err)
+	r.Must(r.Server.CoreStarted())
 }
 
 // finish ends every call, the server's own last, since a bubble cannot end with goroutines in it.

@@ -37,8 +37,6 @@ type Options struct {
 	Simulation *simulation.Simulation
 	// Switchboard hands the core the ports of external blocks.
 	Switchboard external.Plugger
-	// Warnings are shown in every status.
-	Warnings []string
 }
 
 // Server is safe for concurrent use.
@@ -58,6 +56,7 @@ type Server struct {
 	bridges   bridge.Records // empty without hosts
 	gate      *access.Gate
 	leases    *lease.Table
+	warnings  []string
 
 	watchdog        *os.File // the host's, or nil
 	interactions    interactions
@@ -75,14 +74,14 @@ type Server struct {
 	stalled  atomic.Pointer[string] // which domain stands still, if one does
 }
 
-// New builds the server's half of a blueprint. The core need not exist yet.
+// New builds the server's half of a blueprint. The core need not exist until CoreStarted.
 func New(b *blueprint.Blueprint, memory *cyclic.Memory, options Options) (*Server, error) {
 	s := &Server{blueprint: b, options: options, log: options.Log.Of(logging.Daemon), ready: make(chan struct{}), changing: make(chan struct{}, 1)}
 	var err error
 	if s.net, err = domains.NewServer(b.Net, memory, domains.ServerOptions{}); err != nil {
 		return nil, err
 	}
-	for _, step := range []func(*cyclic.Memory) error{s.openReloader, s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openParts, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openWatchdog, s.openFlightRecorder} {
+	for _, step := range []func(*cyclic.Memory) error{s.openReloader, s.openAccess, s.openFeeds, s.openMonitors, s.openUnits, s.openParts, s.openRobots, s.openModels, s.openBus, s.openExternals, s.openInteractions, s.openFlightRecorder} {
 		if err := step(memory); err != nil {
 			return nil, err
 		}
@@ -99,6 +98,12 @@ func (s *Server) openMonitors(memory *cyclic.Memory) error {
 		s.monitors = append(s.monitors, monitor)
 	}
 	return nil
+}
+
+// CoreStarted completes the server once the core cycles. The warnings are shown in every status.
+func (s *Server) CoreStarted(warnings ...string) error {
+	s.warnings = warnings
+	return s.armWatchdog()
 }
 
 // Run does the server's own work until ctx ends. It then takes the slaves out of OP, for which the

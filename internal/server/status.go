@@ -17,7 +17,7 @@ import (
 func (s *Server) GetStatus(context.Context, *sinewv1.GetStatusRequest) (*sinewv1.GetStatusResponse, error) {
 	status := &sinewv1.GetStatusResponse{
 		Clock: "real", Time: s.now().Seconds(), Bus: s.busStatus(), Externals: s.externalStatus(),
-		Warnings: slices.Concat(s.options.Warnings, s.blueprint.Warnings, s.slaveWarnings()),
+		Warnings: slices.Concat(s.warnings, s.blueprint.Warnings, s.slaveWarnings()),
 	}
 	if s.options.Paced {
 		status.Clock = "simulated"

@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 )
 
@@ -20,8 +19,8 @@ const (
 	watchdogDisarm  = "V"
 )
 
-// openWatchdog arms the host's watchdog, so it is the last step of New.
-func (s *Server) openWatchdog(*cyclic.Memory) error {
+// armWatchdog is the last step of a start: one that failed afterwards would restart the host.
+func (s *Server) armWatchdog() error {
 	table := s.blueprint.Config.Watchdog
 	if table == nil {
 		return nil
