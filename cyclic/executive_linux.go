@@ -87,7 +87,7 @@ func Start(m *Memory, options Options, tasks ...Task) (*Executive, error) {
 	}
 	for _, r := range runners {
 		r.record.memoryLocked.Store(err == nil)
-		e.threads = append(e.threads, newThread(e, r))
+		e.threads = append(e.threads, newThread(e, r, tasks))
 	}
 	for _, t := range e.threads {
 		e.shortfalls = append(e.shortfalls, t.start()...)

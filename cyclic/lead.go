@@ -1,6 +1,9 @@
 package cyclic
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // lead is how long before a tick a thread wakes, to spin for the rest. It steps up after a wake-up
 // that was later than the lead and creeps down after the others, and so settles where about one
@@ -30,4 +33,18 @@ func (l *lead) woke(lateness time.Duration) {
 
 func (l *lead) worked(execution time.Duration) {
 	l.work = min(max(execution, l.work-l.work/16), l.busyLimit)
+}
+
+// courtesy is how much later a task's timer is set where it would interrupt a higher task that has just spun up to the
+// same instant. On a shared CPU it could not have run any sooner.
+func courtesy(task *Task, tasks []Task) time.Duration {
+	const longest = 30 * time.Microsecond
+	for _, other := range tasks {
+		mayShare := len(task.CPUs) == 0 || len(other.CPUs) == 0 ||
+			slices.ContainsFunc(task.CPUs, func(cpu int) bool { return slices.Contains(other.CPUs, cpu) })
+		if task.Spin == 0 && other.Spin > 0 && other.Priority > task.Priority && mayShare && (task.Phase-other.Phase)%other.Period == 0 {
+			return min(longest, other.Period/4, task.Period/4)
+		}
+	}
+	return 0
 }

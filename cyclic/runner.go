@@ -13,6 +13,7 @@ type runner struct {
 	record *taskRecord
 
 	tick     Tick
+	lateness time.Duration // of that tick; recorded at its end, so as not to add to it
 	next     int64 // the first tick that has been neither run nor skipped
 	overran  bool  // the previous tick ended after its deadline
 	maxShift time.Duration
@@ -57,6 +58,7 @@ func (r *runner) begin(start, lateness, shifted time.Duration) *Tick {
 	skipped := int64(max(start-r.due(), 0) / r.Period)
 	r.next += skipped
 	at := r.due()
+	r.lateness = lateness
 	r.tick = Tick{Number: r.next, Time: at, Deadline: at + r.Period, Skipped: skipped, now: start, maxShift: r.maxShift}
 
 	rec := r.record
@@ -64,7 +66,6 @@ func (r *runner) begin(start, lateness, shifted time.Duration) *Tick {
 	rec.time.Store(int64(at))
 	raise(&rec.hostTime, int64(at+shifted))
 	raise(&r.clock.now, int64(at))
-	rec.lateness.add(lateness)
 	if skipped > 0 {
 		rec.skipped.Add(skipped)
 		if !r.overran { // else these ticks were lost to an overrun that is already counted
@@ -80,6 +81,7 @@ func (r *runner) end(finish, execution time.Duration) time.Duration {
 	if r.overran = finish > r.due(); r.overran {
 		r.record.overruns.Add(1)
 	}
+	r.record.lateness.add(r.lateness)
 	r.record.work.add(execution - r.tick.waited)
 	r.record.execution.add(execution)
 	r.record.progress.Add(1)

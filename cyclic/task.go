@@ -20,6 +20,9 @@ type Task struct {
 	// Spin, if not zero, makes the thread wake early and spin up to each tick. The lead tunes
 	// itself to the machine's wake-up latency, up to Spin, which is at most half the period.
 	Spin time.Duration
+	// Warm, if set, is called after an early wake-up that leaves time for it, so not before every tick.
+	// It can bring what Cycle needs first back into the caches, and is under the same rules.
+	Warm func()
 
 	// Cycle does one tick's work. It must not allocate, panic, keep the Tick, use channels,
 	// mutexes or timers, or make a system call other than a raw one that returns in bounded time.

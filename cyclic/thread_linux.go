@@ -14,6 +14,8 @@ type thread struct {
 	*runner
 	executive *Executive
 	lead      lead
+	warming   time.Duration // how long Warm last took
+	courtesy  time.Duration // how long after its tick it asks to be woken
 	ended     atomic.Uint32 // futex word
 
 	// For the paced clock: the time of the newest tick begun, and the deadline of the first unfinished.
@@ -27,10 +29,12 @@ type thread struct {
 	plannedSwitches int64 // sleeps since then
 	// unbrokenTo is the last of a run of clock readings that began at that count and has no room for a switch.
 	unbrokenTo time.Duration
+	// counted says that the tick began a wait. What follows its wait is then counted with the next tick, to spare a system call.
+	counted bool
 }
 
-func newThread(e *Executive, r *runner) *thread {
-	t := &thread{runner: r, executive: e, lead: newLead(r.Spin, r.Period)}
+func newThread(e *Executive, r *runner, tasks []Task) *thread {
+	t := &thread{runner: r, executive: e, lead: newLead(r.Spin, r.Period), courtesy: courtesy(&r.Task, tasks)}
 	t.owedBy.Store(int64(r.due() + r.Period))
 	return t
 }
@@ -92,14 +96,17 @@ func (t *thread) run() {
 		futexWaitPinned(&e.state, starting, longestWait)
 	}
 	t.forgiveSwitches()
+	defer t.countSwitches()
 	t.origin = time.Duration(e.origin.Load())
 	for {
 		target, ok := t.awaitTime()
 		if !ok || e.paced && !t.awaitOthers(t.due()) {
 			return
 		}
-		t.runTick(target)
-		t.countSwitches()
+		t.counted = false
+		if t.runTick(target); !t.counted {
+			t.countSwitches()
+		}
 	}
 }
 
@@ -116,18 +123,28 @@ func (t *thread) awaitTime() (target time.Duration, ok bool) {
 		}
 		if wake := min(target-t.lead.current(), now+longestWait); now < wake {
 			t.plannedSwitches++
-			sleepPinned(wake)
+			sleepPinned(wake + t.courtesy)
 			if t.Spin > 0 {
 				t.lead.woke(monotonic() - wake)
-				// There is time for this now, and a wait at the start of the tick can then do without.
-				if monotonic() < target-spareToCount {
-					t.countSwitches()
-					t.unbrokenTo = monotonic()
-				}
+				t.prepare(target)
 			}
 		}
 	}
 	return 0, false
+}
+
+// prepare uses the time after an early wake-up for what would otherwise delay the start of the tick.
+func (t *thread) prepare(target time.Duration) {
+	if left := target - monotonic(); t.Warm != nil && left > spareToCount+t.warming && left <= t.Spin {
+		t.Warm()
+		t.warming = monotonic() - (target - left)
+	} else {
+		t.warming -= t.warming / 16 // an interrupted call must not be the last
+	}
+	if monotonic() < target-spareToCount {
+		t.countSwitches()
+		t.unbrokenTo = monotonic()
+	}
 }
 
 // runTick runs the tick that was due at the monotonic time target.
@@ -193,7 +210,7 @@ func (t *thread) look() time.Duration {
 // beginWait counts the switches so far, unless there cannot have been any, and returns the time.
 func (t *thread) beginWait() time.Duration {
 	now := t.look()
-	if now != t.unbrokenTo {
+	if t.counted = true; now != t.unbrokenTo {
 		t.countSwitches()
 	}
 	return now

@@ -200,7 +200,7 @@ func (m *Master) enterSafeOp(t *task, s *slave) error {
 		s.unwatched = true
 		refusal.Detail = "the master had enabled the watchdog of its outputs, which its description does not, and tries again without"
 	case refusal.Code.aboutCycle():
-		refusal.Detail = m.explainMinimumCycle(t, s)
+		refusal.Detail = m.explainMinimumCycle(t, s, s.device)
 	case refusal.Code.aboutLayout():
 		s.refusals, s.unwatched = s.refusals+1, false
 		refusal.Detail = fmt.Sprintf("the master set up %d bytes of outputs and %d of inputs, going by %s",

@@ -301,16 +301,21 @@ func (m *Master) startSync(t *task, s *slave, watch *clockWatch) error {
 	}
 	grid := int64(max(set.cycle, m.config.Period))
 	// A start that has passed by the time it is activated fires only when the clock wraps.
-	for lead := syncLead + 8*m.config.Period; lead < 8*(time.Second+8*m.config.Period); lead *= 4 {
-		origin := m.report.clockOrigin
-		start := origin + (m.report.clockTime+int64(lead)-origin+grid)/grid*grid + int64(set.shift)
-		off := []*datagram{d.Write(esc.SyncActivate, 0)}
+	for caution := time.Duration(1); caution <= 1024; caution *= 4 {
+		off, began := []*datagram{d.Write(esc.SyncActivate, 0)}, t.Now()
 		if !s.config.Sync.SkipAssign {
 			off = append(off, d.Write(esc.SyncAssign, byte(set.activate)))
 		}
+		if err := d.Do(t, off...); err != nil {
+			return err
+		}
+		// Two more round trips follow, and are allowed three times what that one took.
+		lead := min(caution*(syncLead+2*m.config.Period+3*(t.Now()-began)), 8*(time.Second+8*m.config.Period))
+		origin := m.report.clockOrigin
+		start := origin + (m.report.clockTime+int64(lead)-origin+grid)/grid*grid + int64(set.shift)
 		cycles := le.AppendUint32(esc.U32(uint32(set.cycle)), uint32(set.sync1))
 		times := []*datagram{d.Write(esc.SyncCycles, cycles...), d.Write(esc.SyncStart, esc.U64(uint64(start))...)}
-		for _, writes := range [][]*datagram{off, times, {d.Write(esc.SyncActivate, byte(set.activate>>8))}} {
+		for _, writes := range [][]*datagram{times, {d.Write(esc.SyncActivate, byte(set.activate>>8))}} {
 			if err := d.Do(t, writes...); err != nil {
 				return err
 			}

@@ -21,24 +21,18 @@ func isCycleTime(c esi.InitCommand) bool {
 
 // explainMinimumCycle is empty unless the slave names a shortest cycle that is longer than the period.
 // Whether to run anyway is left to the slave, because nothing could overrule a wrong figure.
-func (m *Master) explainMinimumCycle(t *task, s *slave) string {
+func (m *Master) explainMinimumCycle(t *task, s *slave, d *device) string {
 	index := uint16(objectOutputSync)
 	if s.layout.size(Output) == 0 {
 		index = objectInputSync
 	}
 	// Inputs that run free are merely repeated.
-	if s.device.coe == nil || index == objectInputSync && !s.config.Sync.Enabled {
+	if d.coe == nil || index == objectInputSync && !s.config.Sync.Enabled {
 		return ""
 	}
-	value, err := s.device.coe.ReadUint(t.Context(), index, minimumCycleTime)
+	value, err := d.coe.ReadUint(t.Context(), index, minimumCycleTime)
 	if shortest := time.Duration(uint32(value)); err == nil && shortest > m.config.Period {
 		return fmt.Sprintf("its shortest cycle is %v (0x%04X:05), and the period is %v", shortest, index, m.config.Period)
 	}
 	return ""
-}
-
-func (m *Master) checkMinimumCycle(t *task, s *slave) {
-	if mismatch := m.explainMinimumCycle(t, s); mismatch != "" {
-		s.device.warn("%s: it may skip outputs or repeat inputs: use a longer period", mismatch)
-	}
 }

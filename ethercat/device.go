@@ -47,6 +47,7 @@ type device struct {
 	failed       bool // the error flag
 	code         ALCode
 	mailboxOpen  bool
+	cleared      bool // reset has been done, and nothing set up since
 	box          *mailbox.Mailbox
 	coe          *coe.Client
 	warnings     []string
@@ -103,6 +104,7 @@ func (d *device) identify(t *task, wantSwitch, clearErrors bool) error {
 	}
 	d.fmmus, d.syncManagers = min(int(info.Data[4]), esc.MaxFMMUs), min(int(info.Data[5]), esc.MaxSyncManagers)
 	d.features, d.emulated, d.alias = le.Uint16(info.Data[8:]), configuration.Data[0]&1 != 0, le.Uint16(alias.Data)
+	d.cleared = false
 	// A slave that is still booting or has no firmware does not get to INIT, but its EEPROM can tell why.
 	if err := d.reset(t, stopTimeout); errors.Is(err, esc.ErrAbsent) || errors.Is(err, esc.ErrSilent) {
 		return err
@@ -229,7 +231,7 @@ func (d *device) enter(t *task, want State, timeout time.Duration) error {
 func (d *device) reset(t *task, timeout time.Duration) error {
 	err := d.readState(t)
 	if err == nil && (d.state != Init || d.failed) {
-		if d.state == Init {
+		if d.cleared = false; d.state == Init {
 			timeout = min(timeout, stopTimeout)
 		}
 		// An error that will not go, such as missing firmware, must not bar the way to BOOT.
@@ -237,7 +239,15 @@ func (d *device) reset(t *task, timeout time.Duration) error {
 			err = nil
 		}
 	}
-	d.mailboxOpen = false
+	if d.mailboxOpen = false; err == nil && d.cleared {
+		return nil
+	}
+	failure := d.clear(t)
+	d.cleared = err == nil && failure == nil
+	return cmp.Or(err, failure)
+}
+
+func (d *device) clear(t *task) error {
 	var clearing []*datagram
 	if d.fmmus > 0 {
 		clearing = append(clearing, d.Write(esc.FMMUs, make([]byte, d.fmmus*esc.FMMUSize)...))
@@ -246,12 +256,12 @@ func (d *device) reset(t *task, timeout time.Duration) error {
 		clearing = append(clearing, d.Write(esc.SyncActivate, 0))
 	}
 	if d.syncManagers == 0 {
-		return cmp.Or(err, d.Offer(t, clearing...))
+		return d.Offer(t, clearing...)
 	}
 	// An active sync manager's settings are locked, so the first write may only switch it off.
 	zeros := d.Write(esc.SyncManagers, make([]byte, d.syncManagers*esc.SyncManagerSize)...)
-	if failure := d.Offer(t, append(clearing, zeros)...); failure != nil {
-		return cmp.Or(err, failure)
+	if err := d.Offer(t, append(clearing, zeros)...); err != nil {
+		return err
 	}
-	return cmp.Or(err, d.Offer(t, zeros))
+	return d.Offer(t, zeros)
 }

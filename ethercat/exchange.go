@@ -122,6 +122,20 @@ func (x *Exchange) Cycle(now time.Duration) (correction time.Duration) {
 	return x.clock.correction()
 }
 
+// Warm makes the next Cycle's frames leave sooner, by going through most of the work once. It sends nothing and
+// changes nothing. Call it shortly before the tick, as cyclic.Task.Warm.
+func (x *Exchange) Warm() {
+	for i := range x.slaves {
+		x.slaves[i].packOutputs()
+	}
+	if x.plan.always > 0 && !x.plan.stale {
+		x.fill(&x.plan.frames[0])
+	}
+	if socket, ok := x.links[0].(*Socket); ok {
+		socket.warm()
+	}
+}
+
 func (x *Exchange) send(link int, sealed []byte) bool {
 	err := x.links[link].Send(sealed)
 	if link == 0 {

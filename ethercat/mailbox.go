@@ -37,7 +37,7 @@ func (d *device) mailboxControl(n int, usual uint8) uint8 {
 // open takes the slave from INIT to PRE-OP or BOOT, with its mailbox ready.
 func (m *Master) open(t *task, d *device, state State, timeout time.Duration) error {
 	layout := d.mailboxLayout(state)
-	d.box, d.coe = nil, nil
+	d.box, d.coe, d.cleared = nil, nil, false
 	setup := []*datagram{d.Write(esc.EEPROMOwner, 1)}
 	if layout.Present() {
 		setup = append(setup, d.SetSyncManager(0, layout.OutStart, layout.OutSize, d.mailboxControl(0, esc.SMMailboxOut), true),

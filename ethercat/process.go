@@ -26,10 +26,9 @@ func (x *Exchange) sendProcessData() {
 	}
 }
 
-func (x *Exchange) sendCyclic(slot int) {
-	f := &x.plan.frames[slot]
+// fill puts the outputs into a frame, and returns its datagram that distributes the time, if it has one.
+func (x *Exchange) fill(f *cyclicFrame) (clockWrite []byte) {
 	body := f.buf[frame.BodyAt:]
-	var clockWrite []byte
 	for i := range f.parts {
 		d := &f.parts[i]
 		d.got = -1
@@ -41,6 +40,12 @@ func (x *Exchange) sendCyclic(slot int) {
 			x.clock.prefill(data)
 		}
 	}
+	return clockWrite
+}
+
+func (x *Exchange) sendCyclic(slot int) {
+	f := &x.plan.frames[slot]
+	clockWrite := x.fill(f)
 	f.paths, f.wanted = 0, false
 	for link, l := range x.links {
 		if l == nil {

@@ -176,6 +176,9 @@ func (r *rig) step() {
 	if r.late != nil {
 		r.now += r.late()
 	}
+	if r.tick/r.config.Period%3 == 0 {
+		r.x.Warm() // as on a real clock, before only some ticks
+	}
 	r.host += r.x.Cycle(r.tick)
 	synctest.Wait()
 	for len(r.master.Events()) > 0 {

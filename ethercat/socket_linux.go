@@ -93,6 +93,14 @@ func (s *Socket) Send(frame []byte) error {
 	return errLinkFailed
 }
 
+// warm runs the first half of the kernel's code for sending. A packet socket refuses a frame of no bytes.
+func (s *Socket) warm() {
+	if s.nic != nil && s.acquire() {
+		_, _, _ = unix.RawSyscall6(unix.SYS_SENDTO, s.fd, 0, 0, unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, 0, 0)
+		s.release()
+	}
+}
+
 // Receive implements Link. It waits in ppoll, because socket timeouts round up to a kernel tick.
 func (s *Socket) Receive(buf []byte, timeout time.Duration) (int, error) {
 	if !s.acquire() {

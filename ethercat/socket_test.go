@@ -135,6 +135,22 @@ func TestBusRunsOverASocketOnTheRealClock(t *testing.T) {
 	})
 }
 
+func TestWarmingSendsNothing(t *testing.T) {
+	onEachLink(t, func(t *testing.T, link, slaves *ethercat.Socket) {
+		m, x, err := ethercat.New(configFor(drive()), link)
+		check(t, err)
+		defer m.Close()
+		if allocations := testing.AllocsPerRun(5, x.Warm); allocations != 0 {
+			t.Errorf("%v allocations", allocations)
+		}
+		marker, buf := testFrame(), make([]byte, ethercat.MaxFrameSize)
+		check(t, link.Send(marker))
+		if n, err := slaves.Receive(buf, 10*time.Second); err != nil || !bytes.Equal(buf[:n], marker) {
+			t.Errorf("the first frame is %x, %v", buf[:n], err)
+		}
+	})
+}
+
 func TestSecondMasterOnAnInterfaceIsRefused(t *testing.T) {
 	ip := privateNetwork(t)
 	ip("link add ec0 type veth peer name ec1")

@@ -111,12 +111,16 @@ func (m *Master) watch(t *task, s *slave) error {
 		if err != nil {
 			return d.explainFall(t, err)
 		}
-		// What leads only to a warning holds up neither the start nor the first look.
+		// What leads only to a warning holds up neither the start nor these looks.
 		if !reviewed && d.turn.TryAcquire() {
-			d.checkSyncManagerTypes(t, s.layout)
-			m.checkMinimumCycle(t, s)
-			d.turn.Release()
-			reviewed, answered = true, t.Now()
+			reviewed = true
+			t.Start(func(t *task) {
+				defer d.turn.Release()
+				d.checkSyncManagerTypes(t, s.layout)
+				if mismatch := m.explainMinimumCycle(t, s, d); mismatch != "" {
+					d.warn("%s: it may skip outputs or repeat inputs: use a longer period", mismatch)
+				}
+			})
 		}
 		m.noteWarnings(s)
 		if !s.counter.wrong {

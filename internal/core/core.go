@@ -60,7 +60,7 @@ func New(b *blueprint.Blueprint, memory *cyclic.Memory, links Links) (*Core, err
 	c.listen()
 	if c.exchange != nil {
 		task := &c.Tasks[slices.IndexFunc(c.Tasks, func(t cyclic.Task) bool { return t.Name == b.BusDomain() })]
-		task.Cycle, task.Spin = c.aroundBus(task.Cycle), b.Config.RealTime.Spin
+		task.Cycle, task.Spin, task.Warm = c.aroundBus(task.Cycle), b.Config.RealTime.Spin, c.exchange.Warm
 	}
 	return c, nil
 }
