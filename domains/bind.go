@@ -9,6 +9,8 @@ import (
 // never is the event of an input that is not connected.
 var never = Event{Tick: -1}
 
+func (at location) portSignal() portSignal { return portSignal{int32(at.size), SignalID(at.id)} }
+
 // bindPorts points the block's ports at the domain's table, without touching the table.
 func (b *instance) bindPorts(r *wire.Reader) {
 	enables := wire.Get[location](r)
@@ -53,14 +55,15 @@ func (b *instance) bindPorts(r *wire.Reader) {
 			*(*inPort)(field) = b.input(places[0], info)
 		}
 	}
+	b.gated = len(b.enables)+len(b.constants) > 0 || b.onInputs || b.hooks.sync != nil
 }
 
 func (b *instance) input(at location, info *PortInfo) inPort {
 	kind, table := Kind(at.kind), b.domain.table
 	if at.id == 0 {
-		return inPort{event: &never, data: unsafe.Pointer(&lease(&b.memory.words, kind.words(at.size))[0]), size: int32(at.size)}
+		return inPort{event: &never, data: unsafe.Pointer(&lease(&b.memory.words, kind.words(at.size))[0]), portSignal: at.portSignal()}
 	}
-	in := inPort{event: eventAt(table, at.event), data: at.data(table), owner: b, size: int32(at.size), id: SignalID(at.id)}
+	in := inPort{event: eventAt(table, at.event), data: at.data(table), owner: b, portSignal: at.portSignal()}
 	inherits := !info.NoInherit && !b.actuator
 	if info.Const {
 		n := at.size * kind.width()
@@ -82,11 +85,11 @@ func (b *instance) output(at location) *outPort {
 		return nil
 	}
 	table := b.domain.table
-	o := outPort{signal: eventAt(table, at.event), inherited: &b.inherited, size: int32(at.size), id: SignalID(at.id), kind: Kind(at.kind)}
+	o := outPort{offset: int32(at.event), inherited: &b.inherited, portSignal: at.portSignal(), kind: Kind(at.kind)}
 	if b.mixed {
 		table, at.event = lease(&b.memory.words, at.words()), 0
 	}
-	o.event, o.data = eventAt(table, at.event), at.data(table)
+	o.event = eventAt(table, at.event)
 	b.outputs = append(b.outputs, o)
 	return &b.outputs[len(b.outputs)-1]
 }

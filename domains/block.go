@@ -115,14 +115,14 @@ type Tick struct {
 }
 
 // Dt returns the seconds since the block was last due.
-func (t Tick) Dt() float64 { return float64(t.Elapsed) * float64(t.Period) / 1e9 }
+func (t *Tick) Dt() float64 { return float64(t.Elapsed) * float64(t.Period) / 1e9 }
 
 // Age returns how old the source of e is at the nominal time of this tick.
-func (t Tick) Age(e Event) time.Duration { return t.Time - e.Source }
+func (t *Tick) Age(e Event) time.Duration { return t.Time - e.Source }
 
 // Latency returns how old the source of e is by the clock. Only actuators see
 // the clock; in other blocks Latency equals Age.
-func (t Tick) Latency(e Event) time.Duration {
+func (t *Tick) Latency(e Event) time.Duration {
 	if t.clock == nil {
 		return t.Age(e)
 	}

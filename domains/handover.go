@@ -247,8 +247,8 @@ func (d *domain) apply(t *Tick) {
 		b.showState()
 		for i := range b.outputs {
 			o := &b.outputs[i]
-			if o.written = false; !o.signal.claimed {
-				o.signal.invalidate(o.id)
+			if o.written = false; !b.signal(o).claimed {
+				b.signal(o).invalidate(o.id)
 			}
 		}
 	}
@@ -266,7 +266,7 @@ func (d *domain) apply(t *Tick) {
 
 func (b *instance) markOutputs(claimed bool) {
 	for i := range b.outputs {
-		b.outputs[i].signal.claimed = claimed
+		b.signal(&b.outputs[i]).claimed = claimed
 	}
 }
 

@@ -17,6 +17,9 @@ func (b *instance) inherit(t *Tick) {
 			e.takeQuality(in)
 		}
 	}
+	if !b.gated {
+		return
+	}
 	for i := range b.constants {
 		if c := &b.constants[i]; c.inherited {
 			ageless := *c.event
@@ -30,6 +33,11 @@ func (b *instance) inheritInLoop(in Event) {
 	b.dropEchoes(&in, true)
 	b.inherited = b.inherited.Worst(in)
 }
+
+// receive makes an event from a feedback loop into what the block is to see of it.
+//
+//go:noinline
+func (in inPort) receive(e *Event) { in.owner.dropEchoes(e, e.Valid) }
 
 // dropEchoes removes from an event what has been through this block before.
 // Without that, age would grow and bad quality circle in a loop for ever. With
@@ -48,32 +56,54 @@ func (b *instance) dropEchoes(e *Event, quality bool) {
 
 // finish checks and seals the outputs that were written.
 func (b *instance) finish() {
-	for i := range b.outputs {
-		o := &b.outputs[i]
+	outputs, ordinary := b.outputs, b.loop == 0 && !b.mixed && !b.failed
+	for i := range outputs {
+		o := &outputs[i]
 		if !o.written {
 			continue
 		}
-		o.written, o.waiting = false, b.mixed
-		e := o.event
-		if b.loop != 0 {
-			b.dropEchoes(e, true)
+		o.written = false
+		if ordinary && (o.kind != Float || o.finite()) {
+			o.event.loop = 0
+		} else {
+			b.seal(o)
 		}
-		if o.kind == Float {
-			values := unsafe.Slice((*float64)(o.data), o.size)
-			for j, v := range values {
-				if v-v != 0 {
-					values[j] = 0
-					if e.Valid {
-						e.invalidate(o.id)
-					}
+	}
+}
+
+func (p *outPort) floats() []float64 { return unsafe.Slice((*float64)(p.data()), p.size) }
+
+func (p *outPort) finite() bool {
+	first := *(*float64)(p.data())
+	zero := first - first // or else NaN
+	for i := uintptr(1); i < uintptr(p.size); i++ {
+		v := *(*float64)(unsafe.Add(p.data(), 8*i))
+		zero += v - v
+	}
+	return zero == 0
+}
+
+// seal is finish for an output that needs more than a look.
+func (b *instance) seal(o *outPort) {
+	e := o.event
+	if o.waiting = b.mixed; b.loop != 0 {
+		b.dropEchoes(e, true)
+	}
+	if o.kind == Float {
+		values := o.floats()
+		for j, v := range values {
+			if v-v != 0 {
+				values[j] = 0
+				if e.Valid {
+					e.invalidate(o.id)
 				}
 			}
 		}
-		if b.actuator && b.failed {
-			e.invalidate(o.id)
-		}
-		e.loop, e.qualityPath, e.sourcePath = b.loop, e.qualityPath|b.bit, e.sourcePath|b.bit
 	}
+	if b.actuator && b.failed {
+		e.invalidate(o.id)
+	}
+	e.loop, e.qualityPath, e.sourcePath = b.loop, e.qualityPath|b.bit, e.sourcePath|b.bit
 }
 
 func (b *instance) invalidate() {

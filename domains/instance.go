@@ -10,22 +10,27 @@ import (
 
 // instance is a block in the core, with what its domain needs to run it.
 type instance struct {
+	// What every tick needs comes first, in as few cache lines as it can.
 	progress
 	block     Block
-	inherits  []*Event
 	outputs   []outPort
+	inherits  []*Event
 	inherited Event
 	status    *blockStatus
+	running   *int64 // the domain's
+	committer Committer
 	slot      int
 	divisor   int64
 	budget    time.Duration
 	loop      uint16
-	bit       uint64
 
 	mixed, onInputs, actuator bool
+	// gated is true if more than the validity of its inputs has a say in whether, or how, it runs.
+	gated bool
 	// held is true while the net upstream is between two configurations.
 	held bool
 
+	bit        uint64
 	enables    []inPort
 	constants  []constant
 	awaited    []*Event // the inputs that trigger it
@@ -68,7 +73,6 @@ type constant struct {
 // a type assertion may allocate.
 type hooks struct {
 	sync    Syncer
-	commit  Committer
 	init    Initer
 	reinit  Reiniter
 	on      Starter
@@ -81,7 +85,6 @@ type hooks struct {
 
 func (h *hooks) find(b Block) {
 	h.sync, _ = b.(Syncer)
-	h.commit, _ = b.(Committer)
 	h.init, _ = b.(Initer)
 	h.reinit, _ = b.(Reiniter)
 	h.on, _ = b.(Starter)
@@ -91,6 +94,9 @@ func (h *hooks) find(b Block) {
 	h.kill, _ = b.(Killer)
 	h.overrun, _ = b.(OverrunHandler)
 }
+
+// signal returns an output's event in the domain's table.
+func (b *instance) signal(o *outPort) *Event { return eventAt(b.domain.table, int(o.offset)) }
 
 // timeEvery is how rarely a block without a budget is timed. Reading the clock
 // costs more than most blocks do.
@@ -110,7 +116,7 @@ func (b *instance) run(t *Tick) {
 	}
 	s := b.status
 	s.cycles++
-	timed := b.budget > 0 || s.timed == 0 || (s.cycles+int64(b.slot))%timeEvery == 0
+	timed := b.budget > 0 || s.timed == 0 || uint64(s.cycles+int64(b.slot))%timeEvery == 0
 	var start time.Duration
 	if timed {
 		start = b.domain.core.stopwatch()
@@ -131,7 +137,7 @@ func (b *instance) run(t *Tick) {
 
 // enter comes before any call of the block's methods.
 func (b *instance) enter(t *Tick) {
-	*b.domain.running = int64(b.slot) + 1
+	*b.running = int64(b.slot) + 1
 	update(&t.Changing, b.held)
 }
 
@@ -150,6 +156,10 @@ func (b *instance) admit(t *Tick) bool {
 		update(&t.Elapsed, t.Number-b.last)
 	} else {
 		t.Elapsed = b.divisor
+	}
+	if !b.gated && b.inherited.Valid && b.started && !b.stale {
+		b.last = t.Number
+		return true
 	}
 	if len(b.enables) > 0 && !b.enabled(t) || !b.inherited.Valid {
 		b.last = t.Number
@@ -227,11 +237,11 @@ func (b *instance) stop(t *Tick) {
 }
 
 func (b *instance) commit(t *Tick) {
-	if b.hooks.commit == nil {
+	if b.committer == nil {
 		return
 	}
 	b.enter(t)
-	if err := b.hooks.commit.Commit(*t); err != nil {
+	if err := b.committer.Commit(*t); err != nil {
 		b.fail(t, err)
 	}
 	b.finish()
@@ -241,9 +251,9 @@ func (b *instance) commit(t *Tick) {
 func (b *instance) publish(t *Tick) {
 	for i := range b.outputs {
 		if o := &b.outputs[i]; o.waiting {
-			*o.signal = *o.event
-			o.signal.Tick, o.waiting = t.Number, false
-			copy(o.values(o.signal), o.values(o.event))
+			*b.signal(o) = *o.event
+			b.signal(o).Tick, o.waiting = t.Number, false
+			copy(o.values(b.signal(o)), o.values(o.event))
 		}
 	}
 }
@@ -265,8 +275,8 @@ func (b *instance) switchOn() {
 	b.progress = progress{on: true, failed: b.failed}
 	for i := range b.outputs {
 		if o := &b.outputs[i]; b.mixed {
-			*o.event, o.waiting = *o.signal, true
-			copy(o.values(o.event), o.values(o.signal))
+			*o.event, o.waiting = *b.signal(o), true
+			copy(o.values(o.event), o.values(b.signal(o)))
 		}
 	}
 }

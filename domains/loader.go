@@ -133,7 +133,7 @@ func (l *loader) create(r *wire.Reader) (ok bool) {
 	b := l.instance(t)
 	l.core.slots[birth.slot] = b
 	d := l.core.domains[birth.domain]
-	b.slot, b.domain, b.status = birth.slot, d, statusAt(d.table, birth.status)
+	b.slot, b.domain, b.running, b.status = birth.slot, d, d.running, statusAt(d.table, birth.status)
 	b.divisor, b.budget, b.onOverrun = birth.divisor, birth.budget, overrunActions[birth.onOverrun]
 	b.mixed, b.onInputs, b.actuator = birth.mixed != 0, birth.onInputs != 0, t.Role == Actuator
 	b.bindPorts(r)
@@ -142,7 +142,7 @@ func (l *loader) create(r *wire.Reader) (ok bool) {
 		for range t.Resources {
 			r.Text()
 		}
-		b.hooks = hooks{}
+		b.hooks, b.committer = hooks{}, nil
 	} else if !l.bindResources(b, r, &reply.text) {
 		return false
 	}
@@ -185,12 +185,13 @@ func (l *loader) instance(t *blockType) *instance {
 	if b != nil {
 		l.spare[t] = b.nextSpare
 		b.value.SetZero()
-		*b = instance{identity: b.identity, block: b.block, hooks: b.hooks}
+		*b = instance{identity: b.identity, block: b.block, committer: b.committer, hooks: b.hooks}
 	} else {
 		l.spend(int(unsafe.Sizeof(*b) + t.structType.Size()))
 		pointer := reflect.New(t.structType)
 		b = &instance{identity: identity{typ: t, value: pointer.Elem(), base: pointer.UnsafePointer()}, block: pointer.Interface().(Block)}
 		b.hooks.find(b.block)
+		b.committer, _ = b.block.(Committer)
 	}
 	m := &b.memory
 	m.words.Pool, m.inputs.Pool, m.outputs.Pool = &l.words, &l.inputs, &l.outputs

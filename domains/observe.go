@@ -25,16 +25,15 @@ type Sample struct {
 	Bools  []bool
 }
 
-// sample reads a bound signal from words that begin with its event.
-func (s *Server) sample(name string, b *binding, words []uint64) Sample {
+// sample reads a bound signal from its event, and words that begin with its values.
+func (s *Server) sample(name string, b *binding, e Event, values []uint64) Sample {
 	at := place(b)
-	at.event = 0
-	e := *eventAt(words, 0)
+	at.event = -eventWords
 	sample := Sample{
 		Name: name, Domain: s.model.domainName(b.signal.domain), Kind: b.signal.kind, OriginName: s.signalName(e.Origin),
 		Event: Event{Tick: e.Tick, Source: e.Source, Quality: e.Quality, Origin: e.Origin, Valid: e.Valid},
 	}
-	switch data := at.data(words); sample.Kind {
+	switch data := at.data(values); sample.Kind {
 	case Float:
 		sample.Floats = slices.Clone(unsafe.Slice((*float64)(data), at.size))
 	case Int:
@@ -84,7 +83,7 @@ func (s *Server) Snapshot(names ...string) ([]Sample, error) {
 			words = make([]uint64, b.signal.words())
 			*eventAt(words, 0) = Event{Tick: -1, Origin: b.signal.id}
 		}
-		samples = append(samples, s.sample(name, &b, words))
+		samples = append(samples, s.sample(name, &b, *eventAt(words, 0), words[eventWords:]))
 	}
 	if len(problems) > 0 {
 		return nil, problems

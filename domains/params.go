@@ -211,8 +211,8 @@ func (p *plan) checkParams(n *node) {
 		var outs []*outPort
 		for _, b := range n.ports[i] {
 			at := place(&b)
-			ins = append(ins, inPort{size: int32(at.size), id: SignalID(at.id)})
-			outs = append(outs, &outPort{size: int32(at.size), id: SignalID(at.id)})
+			ins = append(ins, inPort{portSignal: at.portSignal()})
+			outs = append(outs, &outPort{portSignal: at.portSignal()})
 		}
 		if field := unsafe.Add(block.UnsafePointer(), info.offset); info.Output {
 			setPort(field, info.List, outs)

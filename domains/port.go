@@ -14,12 +14,17 @@ type Value interface{ float64 | int64 | bool }
 // to ask only about those tagged noinherit.
 type In[T Value] struct{ inPort }
 
+// inPort has four fields, which is the most that the compiler keeps in registers.
 type inPort struct {
 	event *Event
 	data  unsafe.Pointer
 	owner *instance
-	size  int32
-	id    SignalID
+	portSignal
+}
+
+type portSignal struct {
+	size int32
+	id   SignalID
 }
 
 // Get returns the value of a scalar input, or the first element of a vector.
@@ -37,12 +42,11 @@ func (in In[T]) Valid() bool { return in.event.Valid }
 
 // Event returns the tick, quality, source time and origin of the value. In a
 // feedback loop, it leaves out age and loss of quality that came from this block.
-func (in In[T]) Event() Event {
-	e := *in.event
-	if in.owner != nil {
-		in.owner.dropEchoes(&e, e.Valid)
+func (in In[T]) Event() (e Event) {
+	if e = *in.event; uint64(e.loop)|e.qualityPath|e.sourcePath != 0 {
+		in.receive(&e)
 	}
-	return e
+	return
 }
 
 // Connected is false for an optional input that is bound to no signal.
@@ -61,17 +65,20 @@ type Out[T Value] struct{ port *outPort }
 
 type outPort struct {
 	event     *Event
-	data      unsafe.Pointer
 	inherited *Event
-	size      int32
-	id        SignalID
-	kind      Kind
-	written   bool
-	// signal is the signal's place in the domain's table. It differs from
-	// event only in a mixed block, whose outputs wait there for the next tick.
-	signal *Event
+	portSignal
+	// offset is the signal's place in the domain's table. That is where event is,
+	// except in a mixed block, whose outputs wait elsewhere for the next tick.
+	offset  int32
+	kind    Kind
+	written bool
 	// waiting is true while a mixed block's output has not been published.
 	waiting bool
+}
+
+// data is the values, which follow the event.
+func (p *outPort) data() unsafe.Pointer {
+	return unsafe.Add(unsafe.Pointer(p.event), unsafe.Sizeof(Event{}))
 }
 
 // values returns the words that follow an event in a table.
@@ -90,14 +97,14 @@ func (p *outPort) write() *Event {
 // Set writes a scalar output.
 func (o Out[T]) Set(v T) {
 	o.port.write()
-	*(*T)(o.port.data) = v
+	*(*T)(o.port.data()) = v
 }
 
 // Values starts a new event and returns the elements to fill in. They hold
 // what was last written. Call it in every cycle; do not keep the slice.
 func (o Out[T]) Values() []T {
 	o.port.write()
-	return unsafe.Slice((*T)(o.port.data), o.port.size)
+	return unsafe.Slice((*T)(o.port.data()), o.port.size)
 }
 
 // Len returns the number of elements.
@@ -109,7 +116,7 @@ func (o Out[T]) Signal() SignalID { return o.port.id }
 // InForce returns what the signal holds, for reading only, and whether that is
 // valid. In On, it is what the block being replaced last wrote.
 func (o Out[T]) InForce() ([]T, bool) {
-	return unsafe.Slice((*T)(o.port.data), o.port.size), o.port.event.Valid
+	return unsafe.Slice((*T)(o.port.data()), o.port.size), o.port.event.Valid
 }
 
 // Rate replaces the inherited quality. Anything below 0 is [InvalidQuality].

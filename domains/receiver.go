@@ -46,7 +46,7 @@ func (r *receiver) interpolates() bool {
 
 func (r *receiver) bytes(lane int) []byte {
 	out := r.Out[lane].port
-	return unsafe.Slice((*byte)(out.data), r.from.width(lane)*int(out.size))
+	return unsafe.Slice((*byte)(out.data()), r.from.width(lane)*int(out.size))
 }
 
 func (r *receiver) On(t Tick) error {

@@ -146,7 +146,7 @@ func (b *instance) save() bool {
 	}
 	for i := range b.outputs {
 		o := &b.outputs[i]
-		ok = ok && j.Save(unsafe.Pointer(o.signal), 8*(eventWords+o.kind.words(int(o.size))))
+		ok = ok && j.Save(unsafe.Pointer(b.signal(o)), 8*(eventWords+o.kind.words(int(o.size))))
 	}
 	return ok
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -33,7 +34,7 @@ type tapPlan struct {
 	slot, domain int
 	names        []string
 	bindings     []binding
-	words        int // of a frame: the tick, then each signal's event and values
+	words        int // that a frame takes at most; see tapWriter.write
 	// earlier is what the queue had dropped before this tap, and dropped what it has since.
 	earlier, dropped uint64
 	abandoned        atomic.Bool
@@ -156,13 +157,18 @@ func (t *Tap) Read() []Frame {
 		spec := s.current().spec
 		domain := spec.Domains[part.domain]
 		// At most one queue's worth, so that a fast domain cannot keep the caller here.
-		for n := spec.Limits.TapBytes / (8 * part.words); n > 0 && s.shared.taps[part.slot].Get(wire.Bytes(words)) > 0; n-- {
+		for room := spec.Limits.TapBytes; room > 0; {
+			size := s.shared.taps[part.slot].Get(wire.Bytes(words))
+			if room -= size; size == 0 {
+				break
+			}
 			tick, rest := int64(words[0]), words[1:]
 			frame := Frame{domain.Name, tick, time.Duration(tick)*domain.Period + domain.Phase, make([]Sample, len(part.names))}
 			s.mu.Lock()
 			for i := range part.bindings {
 				b := &part.bindings[i]
-				frame.Samples[i], rest = s.sample(part.names[i], b, rest), rest[b.signal.words():]
+				e, values := unpackEvent(rest, tick)
+				frame.Samples[i], rest = s.sample(part.names[i], b, e, values), values[b.signal.words()-eventWords:]
 			}
 			s.mu.Unlock()
 			frames = append(frames, frame)
@@ -208,13 +214,37 @@ func (d *domain) setTaps() {
 	}
 }
 
+// unusual starts an event in a frame, unless that is of the frame's tick, valid and good.
+const unusual = 1 << 63
+
+// write sends the tick, and then each signal's event and values. A usual event is only its source time.
 func (w *tapWriter) write(table []uint64, tick int64) {
 	if tick%w.divisor != 0 {
 		return
 	}
 	frame := append(w.frame, uint64(tick))
 	for _, s := range w.spans {
-		frame = append(frame, table[s.offset:s.offset+s.words]...)
+		if e := eventAt(table, s.offset); e.Tick == tick && e.flawless() && e.Origin == 0 && e.Source >= 0 {
+			frame = append(frame, uint64(e.Source))
+		} else {
+			frame = append(frame, unusual|uint64(e.Origin)<<1|uint64(flag(e.Valid)), uint64(e.Tick), uint64(e.Source), math.Float64bits(float64(e.Quality)))
+		}
+		if s.words == eventWords+1 {
+			frame = append(frame, table[s.offset+eventWords])
+		} else {
+			frame = append(frame, table[s.offset+eventWords:s.offset+s.words]...)
+		}
 	}
 	w.ring.Put(wire.Bytes(frame))
+}
+
+// unpackEvent reads the event that words start with, in the frame of a tick.
+func unpackEvent(words []uint64, tick int64) (e Event, rest []uint64) {
+	if words[0]&unusual == 0 {
+		return Event{Tick: tick, Source: time.Duration(words[0]), Quality: Good, Valid: true}, words[1:]
+	}
+	return Event{
+		Tick: int64(words[1]), Source: time.Duration(words[2]), Quality: Quality(math.Float64frombits(words[3])),
+		Origin: SignalID(words[0] >> 1), Valid: words[0]&1 != 0,
+	}, words[4:]
 }

@@ -58,11 +58,9 @@ type actuator struct {
 
 	rule        SignalRule
 	guard       guard
-	stop        stop
 	health      health
 	homing      homing
 	handover    handover
-	switches    [2]limitSwitch
 	statistics  statistics
 	defaultMode Mode
 	order       Order // in force
@@ -74,6 +72,9 @@ type actuator struct {
 	impaired    bool    // in this tick the drive cannot be trusted to follow a ramp
 	agreement   float64 // the largest step that a joint at rest may be sent
 	agreedFor   time.Duration
+	checkedAt   time.Duration // by the clock, in this tick
+	stop        stop
+	switches    [2]limitSwitch
 }
 
 // Check refuses limits that contradict each other.
@@ -107,11 +108,13 @@ func (a *actuator) Cycle(t domains.Tick) error {
 	if t.Rehearsal {
 		return nil
 	}
-	a.feedback = a.Drive.Feedback()
-	seen, inputs := a.Member.observing(), inputCheck{&a.rule, t.Number, clockOf(&t)}
+	a.feedback, a.checkedAt = a.Drive.Feedback(), clockOf(&t)
+	seen, inputs := a.Member.observing(), inputCheck{&a.rule, t.Number, a.checkedAt}
 	seen.Tick, seen.Time, seen.Idle, seen.Escalated = t.Number, t.Time, a.feedback.Off, Action(a.stop.escalation.Code) == TorqueOff
 	seen.When = a.checkHealth(&t, inputs, &seen.Cause)
-	a.senseSwitches(t.Time)
+	if a.hasSwitch() {
+		a.senseSwitches(t.Time)
+	}
 	if !a.engaged && !a.stop.active {
 		a.standStill(t)
 	}
@@ -175,19 +178,22 @@ func (a *actuator) Commit(t domains.Tick) error {
 	if t.Rehearsal {
 		return nil
 	}
-	decision := a.Member.Decide()
-	if decision.State == Running {
+	decision := a.Member.decided()
+	state := a.Member.state
+	if state == Running {
 		a.run(&t, decision.UnitRunning)
 	} else {
-		a.halt(t, decision)
+		a.halt(t, a.Member.Decide())
 	}
 	a.Drive.Apply(a.order)
-	a.publish(&t, decision.State)
+	a.publish(state)
 	return nil
 }
 
 func (a *actuator) run(t *domains.Tick, unitRunning bool) {
-	a.stop = stop{}
+	if !a.enabled {
+		a.stop = stop{}
+	}
 	a.enabled, a.engaged = true, unitRunning
 	if !a.engaged {
 		// Without a position loop in the drive, the servo law must carry the joint as its brake opens.
@@ -210,10 +216,10 @@ func (a *actuator) run(t *domains.Tick, unitRunning bool) {
 	default:
 		a.guard.accept(a.wanted.Position, (a.wanted.Position-a.guard.position)/dt, dt)
 	}
-	a.order = a.wanted
+	a.order.set(&a.wanted)
 }
 
-func (a *actuator) publish(t *domains.Tick, state State) {
+func (a *actuator) publish(state State) {
 	a.InForce.Set(a.order.Position - a.handover.offset)
 	// A later gap is not passed on: it would come round through the slower domain after the next enable.
 	if a.located = a.located || a.MeasuredPosition.Valid(); !a.located {
@@ -221,7 +227,7 @@ func (a *actuator) publish(t *domains.Tick, state State) {
 	}
 	a.UnitRunning.Set(a.engaged)
 	a.State.Set(int64(state))
-	a.PathLatency.Set((clockOf(t) - a.Position.Event().Source).Seconds())
+	a.PathLatency.Set((a.checkedAt - a.Position.Event().Source).Seconds())
 	if !a.Position.Valid() {
 		a.PathLatency.Invalidate()
 	}

@@ -1,10 +1,6 @@
 package safety
 
-import (
-	"math"
-
-	"github.com/sinew-rt/sinew/domains"
-)
+import "github.com/sinew-rt/sinew/domains"
 
 // checkCommand reads the command into wanted, and is the last check on it.
 func (a *actuator) checkCommand(t *domains.Tick, inputs inputCheck, seen *Observation) {
@@ -35,7 +31,7 @@ func (a *actuator) checkCommand(t *domains.Tick, inputs inputCheck, seen *Observ
 	}
 }
 
-func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
+func finite(v float64) bool { return v-v == 0 }
 
 func invalid(signal domains.SignalID, value float64) Cause {
 	return Cause{Check: InvalidValue, Value: value, Signal: signal, Origin: signal}
@@ -63,7 +59,7 @@ func (a *actuator) badValues(c *Cause, dt float64) bool {
 	case TorqueMode:
 		moves = &a.Torque
 	}
-	return a.onSwitch(c) ||
+	return a.hasSwitch() && a.onSwitch(c) ||
 		a.badMotion(c, dt) && c.on(moves) ||
 		c.exceeds(VelocityLimit, w.Velocity, a.MaxVelocity) && c.on(&a.Velocity) ||
 		c.exceeds(TorqueLimit, w.Torque, a.MaxTorque) && c.on(&a.Torque) ||

@@ -61,3 +61,8 @@ type Order struct {
 	// Wait has an enabled drive keep the joint where it is, whatever the mode and the targets.
 	Wait bool
 }
+
+// set copies field by field. An assignment would stall the processor on fields that were just stored singly.
+func (o *Order) set(from *Order) {
+	o.Action, o.Mode, o.Position, o.Velocity, o.Torque, o.Wait = from.Action, from.Mode, from.Position, from.Velocity, from.Torque, from.Wait
+}

@@ -72,13 +72,18 @@ func (m *Member) observing() *Observation {
 
 // Decide returns what the member must do in this tick.
 func (m *Member) Decide() Decision {
+	decision := *m.decided()
+	decision.State = m.state
+	return decision
+}
+
+// decided returns the part of this tick's Decision that the members of the domain share.
+func (m *Member) decided() *Decision {
 	s := m.section
 	if !s.decided {
 		s.decide(m.seen.Time)
 	}
-	decision := s.decision
-	decision.State = m.state
-	return decision
+	return &s.decision
 }
 
 // fails reports whether what the member has seen is a failure in this phase.

@@ -21,16 +21,15 @@ const (
 
 // stop is a stop in progress, or the last one.
 type stop struct {
-	active bool
-	action Action        // it only ever gets more severe
-	ends   time.Duration // of the ramp; the same for all members, so that they park together
-	rate   float64
+	active, reported bool
+	action           Action        // it only ever gets more severe
+	ends             time.Duration // of the ramp; the same for all members, so that they park together
+	rate             float64
 	// The joint must slow down from fromSpeed, which it had at since.
 	since      time.Duration
 	fromSpeed  float64
 	tooFast    debouncer
 	escalation Cause
-	reported   bool
 }
 
 // halt takes a joint that is not, or no longer, in Running toward standing still and off.

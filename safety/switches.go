@@ -26,6 +26,8 @@ type limitSwitch struct {
 // sideOf is -1 for the lower switch and 1 for the upper.
 func sideOf(i int) float64 { return float64(2*i - 1) }
 
+func (a *actuator) hasSwitch() bool { return a.MinSwitch.Connected() || a.MaxSwitch.Connected() }
+
 func (a *actuator) senseSwitches(now time.Duration) {
 	levels := [...]bool{a.MinSwitchActive, a.MaxSwitchActive}
 	for i, in := range [...]*domains.In[bool]{&a.MinSwitch, &a.MaxSwitch} {

@@ -57,7 +57,8 @@ func (w *timingWatch) Cycle(t domains.Tick) error {
 	if w.watcher.Decision().State == Running {
 		lost := false
 		for _, in := range w.Measured {
-			lost = lost || in.Event().Quality < domains.Good && t.Age(in.Event()) > 0
+			event := in.Event()
+			lost = lost || event.Quality < domains.Good && t.Age(event) > 0
 		}
 		seen.Cause = firstOf(seen.Cause, w.ticks.add(Overrun, t.Time, t.Elapsed-1),
 			w.frames.add(LostFrames, t.Time, int64(flag(lost, 1))), w.goals.add(MissedGoals, t.Time, missed-w.missed))

@@ -75,14 +75,12 @@ func NewAxis(x *ethercat.Exchange, config Config, period time.Duration) (*Axis, 
 
 // Read takes in this tick's inputs. It counts the ticks, so call it exactly once in each.
 func (a *Axis) Read() Feedback {
-	in := inputs{
-		drive:      presenceOf(a.statusword, a.controlword, a.actualPosition),
-		statusword: uint16(a.statusword.Uint()),
-		position:   int32(a.actualPosition.Int()),
-		velocity:   int32(a.actualVelocity.Int()), hasVelocity: a.actualVelocity.Mapped(),
-		torque: int16(a.actualTorque.Int()), hasTorque: a.actualTorque.Mapped(),
-		mode: Mode(a.modeDisplay.Int()), hasMode: a.modeDisplay.Mapped(),
-	}
+	var in inputs
+	in.drive = max(presenceOf(a.statusword), presenceOf(a.controlword), presenceOf(a.actualPosition))
+	in.statusword, in.position = uint16(a.statusword.Uint()), int32(a.actualPosition.Int())
+	in.velocity, in.hasVelocity = int32(a.actualVelocity.Int()), a.actualVelocity.Mapped()
+	in.torque, in.hasTorque = int16(a.actualTorque.Int()), a.actualTorque.Mapped()
+	in.mode, in.hasMode = Mode(a.modeDisplay.Int()), a.modeDisplay.Mapped()
 	if a.errorCode.Mapped() {
 		in.errorCode = uint16(a.errorCode.Uint())
 	}
@@ -96,26 +94,25 @@ func (a *Axis) Read() Feedback {
 			in.drive = away
 		}
 	}
-	return a.machine.observe(in)
+	a.machine.observe(&in)
+	return a.machine.feedback
 }
 
-func presenceOf(handles ...*ethercat.Handle) (p presence) {
-	for _, h := range handles {
-		switch h.Cause() {
-		case ethercat.Arrived:
-		case ethercat.FrameLost, ethercat.WrongWorkingCounter:
-			p = missed
-		default:
-			return away
-		}
+func presenceOf(h *ethercat.Handle) presence {
+	switch h.Cause() {
+	case ethercat.Arrived:
+		return arrived
+	case ethercat.FrameLost, ethercat.WrongWorkingCounter:
+		return missed
 	}
-	return p
+	return away
 }
 
 // Write sets the outputs that the next frame carries. A command that is refused starts
 // a quick stop in those same outputs, and the next Read gives the Problem.
 func (a *Axis) Write(c Command) {
-	out := a.machine.command(c)
+	a.machine.command(&c)
+	out := &a.machine.out
 	a.controlword.SetUint(uint64(out.controlword))
 	a.mode.SetInt(int64(out.mode))
 	a.position.SetInt(int64(out.position))
@@ -123,8 +120,8 @@ func (a *Axis) Write(c Command) {
 	a.torque.SetInt(int64(out.torque))
 	a.velocityOffset.SetInt(int64(out.velocityOffset))
 	a.torqueOffset.SetInt(int64(out.torqueOffset))
-	if b := a.machine.config.Brake.Output; b != nil {
-		a.brake.SetUint(b.apply(a.brake.Uint(), out.released))
+	if a.brake != nil {
+		a.brake.SetUint(a.machine.config.Brake.Output.apply(a.brake.Uint(), out.released))
 	}
 }
 

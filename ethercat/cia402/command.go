@@ -2,8 +2,8 @@ package cia402
 
 import "math"
 
-// command takes one tick's wish and gives the outputs for the next frame.
-func (m *machine) command(c Command) outputs {
+// command takes one tick's wish and sets the outputs for the next frame.
+func (m *machine) command(c *Command) {
 	if c.Mode == 0 {
 		c.Mode = m.config.Modes[0]
 	}
@@ -33,7 +33,6 @@ func (m *machine) command(c Command) outputs {
 	}
 	m.out.controlword, m.out.released = m.controlword(), m.brakeReleased()
 	m.out.position = m.encoder.wrap(m.target)
-	return m.out
 }
 
 func (m *machine) switchOff() {
@@ -72,7 +71,7 @@ func (m *machine) holdingMode(mode Mode) Mode {
 	return mode
 }
 
-func (m *machine) operate(c Command) {
+func (m *machine) operate(c *Command) {
 	mode := c.Mode
 	switch {
 	case c.Intent == Home && m.config.Homing.Method != 0:
@@ -147,7 +146,7 @@ func (m *machine) idle() {
 }
 
 // carry gives an axis without a position loop its torque while the brake opens. It would fall otherwise.
-func (m *machine) carry(c Command) {
+func (m *machine) carry(c *Command) {
 	if m.phase != releasing || m.out.mode != TorqueMode || c.Intent != Run {
 		return
 	}
@@ -159,7 +158,7 @@ func (m *machine) carry(c Command) {
 }
 
 // follow sets the caller's targets: all of them, or none if one is bad.
-func (m *machine) follow(c Command) {
+func (m *machine) follow(c *Command) {
 	before, leaving, firstStep := m.out.mode, m.leaving, m.firstStep
 	m.setMode(c.Mode)
 	var bad Problem
@@ -174,12 +173,12 @@ func (m *machine) follow(c Command) {
 		}
 		return units
 	}
-	out := m.out
-	out.velocity = int32(convert(VelocityMode, m.mayBeIn(VelocityMode), c.Velocity, m.scale.velocity, math.MaxInt32))
-	out.velocityOffset = int32(convert(VelocityMode, m.config.VelocityFeedForward && c.Mode == PositionMode && m.leaving != VelocityMode, c.Velocity, m.scale.velocity, math.MaxInt32))
-	out.torqueOffset = int16(convert(TorqueMode, m.config.TorqueFeedForward && !m.mayBeIn(TorqueMode), c.Torque, m.scale.torque, math.MaxInt16))
+	velocity := int32(convert(VelocityMode, m.mayBeIn(VelocityMode), c.Velocity, m.scale.velocity, math.MaxInt32))
+	velocityOffset := int32(convert(VelocityMode, m.config.VelocityFeedForward && c.Mode == PositionMode && m.leaving != VelocityMode, c.Velocity, m.scale.velocity, math.MaxInt32))
+	torqueOffset := int16(convert(TorqueMode, m.config.TorqueFeedForward && !m.mayBeIn(TorqueMode), c.Torque, m.scale.torque, math.MaxInt16))
+	torque := m.out.torque
 	if m.leaving != TorqueMode {
-		out.torque = int16(convert(TorqueMode, c.Mode == TorqueMode, c.Torque, m.scale.torque, math.MaxInt16))
+		torque = int16(convert(TorqueMode, c.Mode == TorqueMode, c.Torque, m.scale.torque, math.MaxInt16))
 	}
 
 	target := m.encoder.counts
@@ -201,7 +200,8 @@ func (m *machine) follow(c Command) {
 		m.fail(bad)
 		return
 	}
-	m.out, m.target, m.firstStep = out, target, false
+	m.out.velocity, m.out.velocityOffset, m.out.torque, m.out.torqueOffset = velocity, velocityOffset, torque, torqueOffset
+	m.target, m.firstStep = target, false
 }
 
 // reset sends pulses, low first because the drive acts on the rising edge.

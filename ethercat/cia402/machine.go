@@ -75,7 +75,7 @@ type limits struct {
 	release, engage, pulse, rest, settle    int64
 }
 
-// machine is an Axis without its entries: observe takes the inputs, and command gives the outputs.
+// machine is an Axis without its entries: observe takes the inputs, and command sets the outputs.
 type machine struct {
 	config Config
 	scale  scale
@@ -148,8 +148,8 @@ func (m *machine) report(p Problem) {
 	m.armed = false
 }
 
-// observe takes one tick's inputs, and finds whatever they show to be wrong before the caller decides.
-func (m *machine) observe(in inputs) Feedback {
+// observe takes one tick's inputs into feedback, and finds whatever they show to be wrong before the caller decides.
+func (m *machine) observe(in *inputs) {
 	f := &m.feedback
 	m.ticks++
 	m.measure(in)
@@ -177,10 +177,9 @@ func (m *machine) observe(in inputs) Feedback {
 	if f.Problem = m.problem; f.Problem.Code == NoProblem && f.State.Faulted() {
 		f.Problem = Problem{Code: DriveFault, Statusword: f.Statusword, ErrorCode: m.errorCode}
 	}
-	return *f
 }
 
-func (m *machine) measure(in inputs) {
+func (m *machine) measure(in *inputs) {
 	f := &m.feedback
 	if m.zero != m.nextZero {
 		f.Position += m.zero - m.nextZero
@@ -239,7 +238,7 @@ func (m *machine) seed(raw int32) {
 }
 
 // supervise stops an axis whose drive does what it was not told to.
-func (m *machine) supervise(in inputs) {
+func (m *machine) supervise(in *inputs) {
 	f := &m.feedback
 	if m.brakeMissed++; in.brake == arrived {
 		m.brakeMissed = 0

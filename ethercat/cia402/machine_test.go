@@ -43,8 +43,10 @@ func (b *bench) obey() {
 }
 
 func (b *bench) tick(c Command) {
-	b.f = b.m.observe(b.in)
-	b.out = b.m.command(c)
+	b.m.observe(&b.in)
+	b.f = b.m.feedback
+	b.m.command(&c)
+	b.out = b.m.out
 }
 
 func (b *bench) run(ticks int, c Command) {

@@ -37,7 +37,7 @@ type Core struct {
 	units     []*safety.Unit
 	exchange  *ethercat.Exchange
 	node      *bridge.Node // nil without hosts
-	groups    []*hardware.Group
+	groups    []hardware.Group
 	models    []*model
 	// useSpareTime is off on the virtual clock, whose runs must not depend on the host's speed.
 	useSpareTime bool
@@ -76,12 +76,12 @@ func (c *Core) aroundBus(blocks func(*cyclic.Tick)) func(*cyclic.Tick) {
 		for _, m := range c.models {
 			m.applyOffsets()
 		}
-		for _, g := range c.groups {
-			g.Read()
+		for i := range c.groups {
+			c.groups[i].Read()
 		}
 		blocks(tick)
-		for _, g := range c.groups {
-			g.Write()
+		for i := range c.groups {
+			c.groups[i].Write()
 		}
 		if c.useSpareTime && c.exchange.Busy() {
 			// The last quarter of the period is left, so that the next frame is never held up.

@@ -1,6 +1,7 @@
 package hardware
 
 import (
+	"github.com/sinew-rt/sinew/ethercat/cia402"
 	"github.com/sinew-rt/sinew/mechanism"
 	"github.com/sinew-rt/sinew/safety"
 )
@@ -10,9 +11,7 @@ import (
 type Group struct {
 	motors   []Motor
 	joints   []Joint
-	coupling *mechanism.Coupling // nil when each motor is its joint
-	// One row for each of position, velocity, torque and hold position.
-	motorSide, jointSide [4][]float64
+	coupling *coupling // nil when each motor is its joint
 }
 
 // Joint is the resource of a joint's sensor and the safety.Drive of its actuator.
@@ -26,14 +25,10 @@ type Joint struct {
 }
 
 // NewGroup joins motors to joints, both in the coupling's order.
-func NewGroup(motors []Motor, coupling *mechanism.Coupling) *Group {
-	g := &Group{motors: motors, joints: make([]Joint, len(motors)), coupling: coupling}
-	for row := range g.motorSide {
-		g.motorSide[row] = make([]float64, len(motors))
-		g.jointSide[row] = g.motorSide[row]
-		if coupling != nil {
-			g.jointSide[row] = make([]float64, len(motors))
-		}
+func NewGroup(motors []Motor, c *mechanism.Coupling) Group {
+	g := Group{motors: motors, joints: make([]Joint, len(motors))}
+	if c != nil {
+		g.coupling = newCoupling(c, len(motors))
 	}
 	return g
 }
@@ -45,41 +40,44 @@ func (g *Group) Joint(i int) *Joint { return &g.joints[i] }
 func (j *Joint) Feedback() safety.Feedback { return j.feedback }
 
 // Apply implements safety.Drive.
-func (j *Joint) Apply(order safety.Order) { j.order = order }
+func (j *Joint) Apply(order safety.Order) {
+	// Field by field: an assignment would stall the processor on the argument, which was just stored singly.
+	o := &j.order
+	o.Action, o.Mode, o.Position, o.Velocity, o.Torque, o.Wait = order.Action, order.Mode, order.Position, order.Velocity, order.Torque, order.Wait
+}
 
 // Read takes in what the tick's frames brought. Call it before the blocks run.
 func (g *Group) Read() {
-	all, hasTorque, worst := safety.Feedback{Running: true, Off: true, Homed: true}, true, g.motors[0].Reception
-	worstMotor := 0
+	running, off, homed, hasTorque := true, true, true, true
+	var powered, missing, homing bool
+	var epoch uint32
+	worst, worstMotor := g.motors[0].Reception, 0
 	for i := range g.motors {
 		m := &g.motors[i]
 		m.read()
-		all.Running, all.Off, all.Homed = all.Running && m.running(), all.Off && m.off(), all.Homed && m.feedback.Homed
-		all.Powered, all.Missing = all.Powered || m.feedback.Fresh && m.powered(), all.Missing || !m.feedback.Fresh
-		all.Homing, all.Epoch, hasTorque = all.Homing || m.homing, all.Epoch+m.feedback.Epoch, hasTorque && m.feedback.HasTorque
-		if worst.usable() && (!m.Reception.usable() || m.Reception.Handle.Missing() > worst.Handle.Missing()) {
+		running, off, homed = running && m.running(), off && m.off(), homed && m.feedback.Homed
+		powered, missing = powered || m.feedback.Fresh && m.powered(), missing || !m.feedback.Fresh
+		homing, epoch, hasTorque = homing || m.homing, epoch+m.feedback.Epoch, hasTorque && m.feedback.HasTorque
+		if i > 0 && worst.usable() && (!m.Reception.usable() || m.Reception.Handle.Missing() > worst.Handle.Missing()) {
 			worst, worstMotor = m.Reception, i
 		}
-		g.motorSide[0][i], g.motorSide[1][i] = m.feedback.Position, m.feedback.Velocity
-		g.motorSide[2][i], g.motorSide[3][i] = m.feedback.Torque, m.hold
-	}
-	if c := g.coupling; c != nil {
-		// The lengths are the coupling's own, and a NaN spreads to signals, which turn invalid.
-		_ = c.JointPositions(g.motorSide[0], g.jointSide[0])
-		_ = c.JointVelocities(g.motorSide[1], g.jointSide[1])
-		_ = c.JointTorques(g.motorSide[2], g.jointSide[2])
-		_ = c.JointPositions(g.motorSide[3], g.jointSide[3])
 	}
 	for i := range g.joints {
-		j := &g.joints[i]
-		j.position, j.velocity, j.torque = g.jointSide[0][i], g.jointSide[1][i], g.jointSide[2][i]
+		j, m := &g.joints[i], &g.motors[i]
+		j.position, j.velocity, j.torque = m.feedback.Position, m.feedback.Velocity, m.feedback.Torque
 		if j.hasTorque, j.reception = hasTorque, worst; !worst.Handle.Valid() {
 			j.lostMotor = worstMotor
 		}
-		all.Problem, all.Hold = g.motors[i].problem(), g.jointSide[3][i]
-		j.feedback = all
+		f := &j.feedback
+		f.Running, f.Off, f.Homed, f.Powered, f.Missing, f.Homing, f.Epoch = running, off, homed, powered, missing, homing, epoch
+		if f.Problem, f.Hold = (safety.Cause{}), m.hold; m.feedback.Problem.Code != cia402.NoProblem {
+			f.Problem = m.problem()
+		}
 		// Should the actuator not run in this tick, the drive stops.
 		j.order.Action = safety.QuickStop
+	}
+	if g.coupling != nil {
+		g.coupling.toJoints(g.joints)
 	}
 }
 
@@ -93,18 +91,16 @@ func (g *Group) Write() {
 			// No motor can follow a position for one joint and a torque for another.
 			action = max(action, safety.QuickStop)
 		}
-		g.jointSide[0][i], g.jointSide[1][i], g.jointSide[2][i] = order.Position, order.Velocity, order.Torque
 	}
-	if c := g.coupling; c != nil {
-		// The axes refuse targets that are not finite.
-		_ = c.MotorPositions(g.jointSide[0], g.motorSide[0])
-		_ = c.MotorVelocities(g.jointSide[1], g.motorSide[1])
-		_ = c.MotorTorques(g.jointSide[2], g.motorSide[2])
+	if g.coupling != nil {
+		g.coupling.toMotors(g.joints)
 	}
 	for i := range g.motors {
-		g.motors[i].write(safety.Order{
-			Action: action, Mode: mode, Wait: wait,
-			Position: g.motorSide[0][i], Velocity: g.motorSide[1][i], Torque: g.motorSide[2][i],
-		})
+		order := &g.joints[i].order
+		position, velocity, torque := order.Position, order.Velocity, order.Torque
+		if c := g.coupling; c != nil {
+			position, velocity, torque = c.motorSide[0][i], c.motorSide[1][i], c.motorSide[2][i]
+		}
+		g.motors[i].write(safety.Order{Action: action, Mode: mode, Wait: wait, Position: position, Velocity: velocity, Torque: torque})
 	}
 }

@@ -22,9 +22,14 @@ type jointSensor struct {
 
 func (s *jointSensor) Cycle(t domains.Tick) error {
 	j := s.Joint
-	publish(j.reception, t, s.Position, j.position)
-	publish(j.reception, t, s.Velocity, j.velocity)
-	publish(j.reception, t, s.Torque, j.torque)
+	s.Position.Set(j.position)
+	s.Velocity.Set(j.velocity)
+	s.Torque.Set(j.torque)
+	if !j.reception.Handle.Valid() {
+		rate(j.reception, &t, s.Position)
+		rate(j.reception, &t, s.Velocity)
+		rate(j.reception, &t, s.Torque)
+	}
 	if !j.hasTorque {
 		s.Torque.Invalidate()
 	}

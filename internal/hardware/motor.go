@@ -47,7 +47,7 @@ func (m *Motor) off() bool { return m.feedback.Stopped && m.intent == cia402.Off
 // problem leaves missing data to the signals' quality, which is the one path for it.
 func (m *Motor) problem() safety.Cause {
 	p := m.feedback.Problem
-	if p.Code == cia402.NoProblem || !m.Reception.usable() {
+	if !m.Reception.usable() {
 		return safety.Cause{}
 	}
 	code := uint64(p.Code) | uint64(uint8(p.Mode))<<8 | uint64(p.Statusword)<<16 | uint64(p.ErrorCode)<<32

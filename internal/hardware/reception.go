@@ -33,6 +33,11 @@ func (r Reception) usable() bool {
 // publish writes a value from the slave, with the quality and the age that it has.
 func publish[T domains.Value](r Reception, t domains.Tick, out domains.Out[T], value T) {
 	out.Set(value)
+	rate(r, &t, out)
+}
+
+// rate lowers the quality of a value that did not arrive in this tick.
+func rate[T domains.Value](r Reception, t *domains.Tick, out domains.Out[T]) {
 	switch {
 	case !r.usable():
 		out.Invalidate()
