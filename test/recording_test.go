@@ -20,6 +20,7 @@ import (
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/api/sinewv1/sinewv1connect"
 	"github.com/sinew-rt/sinew/internal/access"
+	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/recording"
 	"github.com/sinew-rt/sinew/internal/replay"
 	"github.com/sinew-rt/sinew/internal/rig"
@@ -168,7 +169,8 @@ func readRecording(t *testing.T, path string) (header *recording.Header, summary
 
 func TestEveryTickIsRecordedOrCountedAsDroppedWhenTheClientStalls(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "stalled.mcap")
-	rig.Run(t, rig.Options{Path: recordedNet}, func(r *rig.Rig) {
+	smallQueue := func(b *blueprint.Blueprint) { b.Net.Limits.TapBytes = 64 << 10 }
+	rig.Run(t, rig.Options{Path: recordedNet, Edit: smallQueue}, func(r *rig.Rig) {
 		r.Pass(100 * time.Millisecond)
 		call := recordOnRig(r, path, &sinewv1.RecordRequest{Signals: []string{"noisy"}}, 25*time.Second, 26*time.Second)
 		r.Pass(26 * time.Second)
