@@ -57,7 +57,13 @@ func toUTF8(data []byte) (text []byte, warning string, err error) {
 			return text, "", err
 		}
 	}
-	text = make([]byte, 0, len(data)+len(data)/16)
+	size := len(data)
+	for _, c := range data {
+		if c >= utf8.RuneSelf {
+			size += 2 // the most by which a byte of Windows-1252 grows
+		}
+	}
+	text = make([]byte, 0, size)
 	for len(data) > 0 {
 		r, size := utf8.DecodeRune(data)
 		if r == utf8.RuneError && size == 1 {

@@ -98,7 +98,7 @@ func Parse(name string, data []byte, folder fs.FS) (*File, error) {
 	case "EtherCATConfig":
 		return nil, fmt.Errorf("%s: this describes a whole network (ENI); name the vendor's ESI file of the device", name)
 	default:
-		return nil, fmt.Errorf("%s: not an ESI file: it starts with <%.40s>, not <EtherCATInfo>", name, root.name)
+		return nil, notESI(name, root.name)
 	}
 	f := &File{root: root, folder: folder}
 	f.modules = sync.OnceValue(f.readCatalogue)

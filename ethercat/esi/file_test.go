@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -94,9 +95,9 @@ func TestWhatIsNoESIFileIsRefusedWithTheCause(t *testing.T) {
 
 func TestFilesPastTheLimitsAreRefused(t *testing.T) {
 	for want, text := range map[string]string{
-		"deeper than the limit of 64": strings.Repeat("<a>", 100),
+		"deeper than the limit of 64": "<EtherCATInfo>" + strings.Repeat("<a>", 100),
 		"limit of 64 KiB":             "<a" + strings.Repeat(" b", 50_000) + "/>",
-		"limit of 2000000 element":    "<a>" + strings.Repeat("<b"+strings.Repeat(" c", 999)+"/>", 2001),
+		"limit of 2000000 element":    "<EtherCATInfo>" + strings.Repeat("<b"+strings.Repeat(" c", 999)+"/>", 2001),
 		"entity declarations":         `<!DOCTYPE a [<!ENTITY b "&c;&c;">]><a>&b;</a>`,
 	} {
 		_, err := parse(text)
@@ -110,6 +111,41 @@ func TestFilesPastTheLimitsAreRefused(t *testing.T) {
 
 	_, err = must(parse(fixture(t, "<Vendor>", strings.Repeat("<InfoReference>x</InfoReference>", 300)+"<Vendor>")))(t).Modules()
 	wantError(t, err, "limit of 256 references")
+}
+
+func TestRefusingAHugeFileTakesNoMemoryBesideItsText(t *testing.T) {
+	const start = "<EtherCATInfo>"
+	for want, text := range map[string]string{
+		"limit of 2000000 element": start + strings.Repeat("<b c d e/>", 500_001),
+		"starts with <other>":      "<other>" + strings.Repeat("<b/>", 100_000) + "</other>",
+		"cut short":                start + strings.Repeat("<b>some text</b>", 200_000),
+		"</b> closes":              start + strings.Repeat("text &amp; ", 300_000) + "</b>",
+		"illegal character":        start + "<Dictionary>" + strings.Repeat("<b c='d'/>", 300_000) + "\x00</Dictionary>",
+	} {
+		data := []byte(text)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := esi.Parse("huge.xml", data, nil)
+		runtime.ReadMemStats(&after)
+		wantError(t, err, "huge.xml:", want)
+		if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 256<<10 {
+			t.Errorf("%s: %d bytes were allocated", want, allocated)
+		}
+	}
+}
+
+func TestEveryFormOfXMLTextIsDecoded(t *testing.T) {
+	for written, want := range map[string]string{
+		"&lt;&#65;&#x42;&quot;&apos;&gt;": `<AB"'>`,
+		"AB&T; &#27; &#xD800; &amp":       "AB&T; &#27; &#xD800; &amp",
+		"a<![CDATA[<&amp;>]]>b":           "a<&amp;>b",
+		"a<!-- <c> -->b<?d e?>c":          "abc",
+		" a\r\nb\rc ":                     "a\nb\nc",
+	} {
+		const doctype = `<!DOCTYPE EtherCATInfo [<!ELEMENT a (b)>]>`
+		f := must(parse(doctype + "<EtherCATInfo><x:Vendor a b = c d='>'><Id>2</Id><Name>" + written + "</Name ></x:Vendor></EtherCATInfo>"))(t)
+		wantEqual(t, f.VendorName, want)
+	}
 }
 
 func TestSmallFileCannotGrowIntoAHugeDevice(t *testing.T) {
