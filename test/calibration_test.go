@@ -127,10 +127,13 @@ func TestCalibrationFromTheCommandLineSurvivesARestartAndADamagedFileStopsIt(t *
 	d.ctl("calibration", "zero", "arm", "elbow=-1.7", "shoulder_yaw=90deg")
 	d.ctl("tool", "mount", "arm", "gripper")
 
+	start := func() *process {
+		return startProcess(t, exec.Command(program(t, "sinewd"), "--config", coupled7, "--sim", "--state-dir", d.stateDir, "--socket", d.socket))
+	}
 	again := func() *process {
 		d.signal(syscall.SIGTERM)
 		d.wait()
-		return startProcess(t, exec.Command(program(t, "sinewd"), "--config", coupled7, "--sim", "--state-dir", d.stateDir, "--socket", d.socket))
+		return start()
 	}
 	d.process = again()
 	d.await("ready")
@@ -147,4 +150,12 @@ func TestCalibrationFromTheCommandLineSurvivesARestartAndADamagedFileStopsIt(t *
 		t.Error("the daemon started, or replaced the file")
 	}
 	mustContain(t, refused.text(), file, "damaged")
+
+	if err := os.Remove(file); err != nil {
+		t.Fatal(err)
+	}
+	if refused = start(); refused.wait() == 0 {
+		t.Error("the daemon started without its calibration")
+	}
+	mustContain(t, refused.text(), file, "missing", ".calibration.json.written")
 }

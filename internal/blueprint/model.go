@@ -171,7 +171,7 @@ func (b *Blueprint) RestoreState(dir string) error {
 		return err
 	}
 	if len(setups) > 0 && len(b.Config.Hosts) > 1 {
-		return fmt.Errorf("%s would hold for this host only; write its values into the config, and move it away", filepath.Join(dir, kinematics.StateFile))
+		return fmt.Errorf("%s would hold for this host only; write its values into the config, then %s", filepath.Join(dir, kinematics.StateFile), kinematics.Discard)
 	}
 	return b.Restore(setups)
 }

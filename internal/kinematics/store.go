@@ -14,7 +14,10 @@ import (
 // StateFile is the name, in the state directory, of the file that keeps the setups.
 const StateFile = "calibration.json"
 
-var stateFormat = statefile.Format{Version: 1, Key: "robots", Mode: 0o640, Remedy: "restore it from a backup, or move it away and calibrate again"}
+// Discard is the way to do without the state file on purpose.
+var Discard = "move it away, delete " + statefile.Marker(StateFile) + " beside it"
+
+var stateFormat = statefile.Format{Version: 1, Key: "robots", Mode: 0o640, Remedy: "restore it from a backup, or " + Discard + " and calibrate again"}
 
 // savedRobot keeps beside each value what the config said then, to notice when that has changed.
 type savedRobot struct {
@@ -70,7 +73,7 @@ func Save(dir string, models []*Model) error {
 	return stateFormat.Save(path, robots)
 }
 
-// Restore reads the setups that Save has left, by robot. Without a file there are none. It never changes the file.
+// Restore reads the setups that Save has left, by robot. If there never was a file there are none. It never changes the file.
 func Restore(dir string, specs []*Spec) (map[string]Setup, error) {
 	path := filepath.Join(dir, StateFile)
 	var robots map[string]savedRobot
@@ -87,7 +90,7 @@ func Restore(dir string, specs []*Spec) (map[string]Setup, error) {
 			setups[name], err = specs[i].adopt(robots[name])
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w; go back to the config that it was made with, give this one its own --state-dir, or move the file away and calibrate again", path, err)
+			return nil, fmt.Errorf("%s: %w; go back to the config that it was made with, give this one its own --state-dir, or %s and calibrate again", path, err, Discard)
 		}
 	}
 	return setups, nil

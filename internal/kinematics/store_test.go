@@ -20,7 +20,7 @@ func saved(t *testing.T) (dir, text string) {
 		t.Fatal(err)
 	}
 	content, err := os.ReadFile(filepath.Join(dir, StateFile))
-	if entries, _ := os.ReadDir(dir); err != nil || len(entries) != 1 {
+	if entries, _ := os.ReadDir(dir); err != nil || len(entries) != 2 { // the file and its marker
 		t.Fatalf("%v; the directory holds %v", err, entries)
 	}
 	return dir, string(content)

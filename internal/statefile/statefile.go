@@ -33,16 +33,20 @@ func (f Format) Save(path string, content any) error {
 	if err != nil {
 		return err
 	}
-	return Write(path, fmt.Appendf(nil, "{\n  \"version\": %d,\n  %q: %s,\n  \"sha256\": %q\n}\n", f.Version, f.Key, text, checksum(text)), f.Mode)
+	err = Write(path, fmt.Appendf(nil, "{\n  \"version\": %d,\n  %q: %s,\n  \"sha256\": %q\n}\n", f.Version, f.Key, text, checksum(text)), f.Mode)
+	if err == nil {
+		f.mark(path)
+	}
+	return err
 }
 
-// Load fills content from what Save has left, and leaves it alone if there is no file. Errors name the file.
+// Load fills content from what Save has left, and leaves it alone if there never was a file. Errors name the file.
 func (f Format) Load(path string, content any) (found bool, err error) {
 	data, found, err := Read(path)
 	if err != nil {
 		return false, fmt.Errorf("%w; %s", err, f.Remedy)
 	} else if !found {
-		return false, nil
+		return false, checkNeverWritten(path)
 	}
 	var members map[string]json.RawMessage
 	var version int
@@ -63,6 +67,7 @@ func (f Format) Load(path string, content any) (found bool, err error) {
 	if err != nil {
 		return false, fmt.Errorf("%s is damaged or was edited (%w); %s", path, err, f.Remedy)
 	}
+	f.mark(path) // it may have come from a backup
 	return true, nil
 }
 
@@ -74,7 +79,7 @@ func checksum(text []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// Read tells a file that was never written from one that cannot be read. A link to nowhere, such as
+// Read tells a file that is absent from one that cannot be read. A link to nowhere, such as
 // to a disk that is not mounted, is of the second kind, be it the file or a folder above it.
 func Read(path string) (data []byte, found bool, err error) {
 	data, err = userfile.ReadOrdinary(path, maxSize)

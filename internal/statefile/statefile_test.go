@@ -55,6 +55,24 @@ func TestOnlyAFileThatWasNeverWrittenCountsAsAbsent(t *testing.T) {
 	}
 }
 
+func TestALostFileIsNoticedUntilItsMarkerIsDeleted(t *testing.T) {
+	saved, copied := filepath.Join(t.TempDir(), "state.json"), filepath.Join(t.TempDir(), "state.json")
+	must(t, format.Save(saved, 1))
+	must(t, os.Rename(saved, copied))
+	_, err := format.Load(copied, new(int))
+	must(t, err)
+	must(t, os.Remove(copied))
+	for _, path := range []string{saved, copied} {
+		if _, err := format.Load(path, nil); err == nil || !strings.Contains(err.Error(), "missing") || !strings.HasSuffix(err.Error(), "delete "+Marker(path)) {
+			t.Errorf("got %v", err)
+		}
+		must(t, os.Remove(Marker(path)))
+		if found, err := format.Load(path, nil); found || err != nil {
+			t.Errorf("afresh: got %v, %v", found, err)
+		}
+	}
+}
+
 func TestWriteKeepsALinkAndLeavesNothingElse(t *testing.T) {
 	dir := t.TempDir()
 	link, target := filepath.Join(dir, "link"), filepath.Join(dir, "target")

@@ -180,7 +180,9 @@ func TestAFrozenBehaviourMeansTheSame(t *testing.T) {
 
 func TestAFrozenCalibrationMeansTheSame(t *testing.T) {
 	b := load(t, "testdata/1/robot.toml")
-	must(t, b.RestoreState("testdata/1/state"))
+	dir := t.TempDir() // loading leaves a marker
+	must(t, os.CopyFS(dir, os.DirFS("testdata/1/state")))
+	must(t, b.RestoreState(dir))
 	var m meaning
 	m.addRobots(t, b)
 	setup := b.Robots[0].Model.Setup
