@@ -34,7 +34,7 @@ func (s *Server) peerState(host int) (state, advice string) {
 	b, c := s.blueprint, s.bridges.Hosts[host]
 	switch {
 	case c[bridge.Mismatch].Load() != 0:
-		return "mismatch", "its config or its version of Sinew differs from this host's; give all hosts the same, and restart them"
+		return "mismatch", "its config, a file that the config names, or its version of Sinew differs from this host's; give all hosts the same, and restart them"
 	case c[bridge.Connected].Load() == 0 && s.bridges.Hosts[b.Host][bridge.Rejected].Load() > 0:
 		return "waiting", "datagrams come that fail authentication; give all hosts the same key"
 	case c[bridge.Connected].Load() == 0:
