@@ -162,8 +162,8 @@ type Bounds struct {
 	MaxTravel float64 `protobuf:"fixed64,3,opt,name=max_travel,json=maxTravel,proto3" json:"max_travel,omitempty"`
 	MaxTurn   float64 `protobuf:"fixed64,4,opt,name=max_turn,json=maxTurn,proto3" json:"max_turn,omitempty"`
 	// These slow the tool. The defaults are 0.1 m/s and 0.5 rad/s.
-	MaxSpeed    float64 `protobuf:"fixed64,5,opt,name=max_speed,json=maxSpeed,proto3" json:"max_speed,omitempty"`
-	MaxTurnRate float64 `protobuf:"fixed64,6,opt,name=max_turn_rate,json=maxTurnRate,proto3" json:"max_turn_rate,omitempty"`
+	ToolSpeed float64 `protobuf:"fixed64,5,opt,name=tool_speed,json=toolSpeed,proto3" json:"tool_speed,omitempty"`
+	TurnRate  float64 `protobuf:"fixed64,6,opt,name=turn_rate,json=turnRate,proto3" json:"turn_rate,omitempty"`
 	// Ends the motion. By default it runs until Finish.
 	Duration      float64 `protobuf:"fixed64,7,opt,name=duration,proto3" json:"duration,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -228,16 +228,16 @@ func (x *Bounds) GetMaxTurn() float64 {
 	return 0
 }
 
-func (x *Bounds) GetMaxSpeed() float64 {
+func (x *Bounds) GetToolSpeed() float64 {
 	if x != nil {
-		return x.MaxSpeed
+		return x.ToolSpeed
 	}
 	return 0
 }
 
-func (x *Bounds) GetMaxTurnRate() float64 {
+func (x *Bounds) GetTurnRate() float64 {
 	if x != nil {
-		return x.MaxTurnRate
+		return x.TurnRate
 	}
 	return 0
 }
@@ -615,16 +615,17 @@ const file_sinew_v1_motion_proto_rawDesc = "" +
 	"\n" +
 	"tool_speed\x18\x03 \x01(\x01R\ttoolSpeed\x12\x1b\n" +
 	"\tturn_rate\x18\x04 \x01(\x01R\bturnRate\x12\x14\n" +
-	"\x05blend\x18\x05 \x01(\x01R\x05blend\"\xdb\x01\n" +
+	"\x05blend\x18\x05 \x01(\x01R\x05blend\"\xd6\x01\n" +
 	"\x06Bounds\x12\x1b\n" +
 	"\tmax_force\x18\x01 \x01(\x01R\bmaxForce\x12\x1d\n" +
 	"\n" +
 	"max_torque\x18\x02 \x01(\x01R\tmaxTorque\x12\x1d\n" +
 	"\n" +
 	"max_travel\x18\x03 \x01(\x01R\tmaxTravel\x12\x19\n" +
-	"\bmax_turn\x18\x04 \x01(\x01R\amaxTurn\x12\x1b\n" +
-	"\tmax_speed\x18\x05 \x01(\x01R\bmaxSpeed\x12\"\n" +
-	"\rmax_turn_rate\x18\x06 \x01(\x01R\vmaxTurnRate\x12\x1a\n" +
+	"\bmax_turn\x18\x04 \x01(\x01R\amaxTurn\x12\x1d\n" +
+	"\n" +
+	"tool_speed\x18\x05 \x01(\x01R\ttoolSpeed\x12\x1b\n" +
+	"\tturn_rate\x18\x06 \x01(\x01R\bturnRate\x12\x1a\n" +
 	"\bduration\x18\a \x01(\x01R\bduration\"\"\n" +
 	"\bWaypoint\x12\x16\n" +
 	"\x06values\x18\x01 \x03(\x01R\x06values\"\xae\x01\n" +

@@ -26,8 +26,8 @@ func addBoundsFlags(flags *pflag.FlagSet) *sinewv1.Bounds {
 	flags.Var(amountFlag{&b.MaxTorque, "Nm"}, "max-torque", "stop with an error above this torque (default 20Nm)")
 	flags.Var(amountFlag{&b.MaxTravel, "m"}, "max-travel", "stop with an error this far from the start (default 100mm)")
 	flags.Var(amountFlag{&b.MaxTurn, "rad"}, "max-turn", "stop with an error after this turn (default 0.5rad)")
-	flags.Var(amountFlag{&b.MaxSpeed, "m/s"}, "tool-speed", "the tool's highest speed (default 100mm/s)")
-	flags.Var(amountFlag{&b.MaxTurnRate, "rad/s"}, "turn-rate", "the tool's highest turn rate (default 0.5rad/s)")
+	flags.Var(amountFlag{&b.ToolSpeed, "m/s"}, "tool-speed", "the tool's highest speed (default 100mm/s)")
+	flags.Var(amountFlag{&b.TurnRate, "rad/s"}, "turn-rate", "the tool's highest turn rate (default 0.5rad/s)")
 	flags.Var(amountFlag{&b.Duration, "s"}, "duration", "end after this time (default: at Ctrl-C)")
 	return b
 }

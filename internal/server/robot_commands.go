@@ -59,7 +59,7 @@ func (r *reader) axes(flags []bool) (axes [6]bool) {
 func (r *reader) bounds(b *sinewv1.Bounds) motion.Bounds {
 	return motion.Bounds{
 		MaxForce: b.GetMaxForce(), MaxTorque: b.GetMaxTorque(), MaxTravel: b.GetMaxTravel(), MaxTurn: b.GetMaxTurn(),
-		MaxSpeed: b.GetMaxSpeed(), MaxTurnRate: b.GetMaxTurnRate(), Duration: r.duration("duration", b.GetDuration(), time.Millisecond, maxDuration),
+		MaxSpeed: b.GetToolSpeed(), MaxTurnRate: b.GetTurnRate(), Duration: r.duration("duration", b.GetDuration(), time.Millisecond, maxDuration),
 	}
 }
 

@@ -31,8 +31,8 @@ class Bounds:
     max_torque: float = 0
     max_travel: float = 0
     max_turn: float = 0
-    max_speed: float = 0
-    max_turn_rate: float = 0
+    tool_speed: float = 0
+    turn_rate: float = 0
     duration: float = 0
 
 
