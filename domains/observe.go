@@ -27,21 +27,37 @@ type Sample struct {
 
 // sample reads a bound signal from its event, and words that begin with its values.
 func (s *Server) sample(name string, b *binding, e Event, values []uint64) Sample {
+	sample := s.view(name, b, values).clone()
+	s.setEvent(&sample, &e)
+	return sample
+}
+
+// view is a sample without its event, whose elements stay in values.
+func (s *Server) view(name string, b *binding, values []uint64) Sample {
 	at := place(b)
 	at.event = -eventWords
-	sample := Sample{
-		Name: name, Domain: s.model.domainName(b.signal.domain), Kind: b.signal.kind, OriginName: s.signalName(e.Origin),
-		Event: Event{Tick: e.Tick, Source: e.Source, Quality: e.Quality, Origin: e.Origin, Valid: e.Valid},
-	}
+	sample := Sample{Name: name, Domain: s.model.domainName(b.signal.domain), Kind: b.signal.kind}
 	switch data := at.data(values); sample.Kind {
 	case Float:
-		sample.Floats = slices.Clone(unsafe.Slice((*float64)(data), at.size))
+		sample.Floats = unsafe.Slice((*float64)(data), at.size)
 	case Int:
-		sample.Ints = slices.Clone(unsafe.Slice((*int64)(data), at.size))
+		sample.Ints = unsafe.Slice((*int64)(data), at.size)
 	default:
-		sample.Bools = slices.Clone(unsafe.Slice((*bool)(data), at.size))
+		sample.Bools = unsafe.Slice((*bool)(data), at.size)
 	}
 	return sample
+}
+
+func (s *Server) setEvent(sample *Sample, e *Event) {
+	if e.Origin != sample.Origin {
+		sample.OriginName = s.signalName(e.Origin)
+	}
+	sample.Event = Event{Tick: e.Tick, Source: e.Source, Quality: e.Quality, Origin: e.Origin, Valid: e.Valid}
+}
+
+func (s Sample) clone() Sample {
+	s.Floats, s.Ints, s.Bools = slices.Clone(s.Floats), slices.Clone(s.Ints), slices.Clone(s.Bools)
+	return s
 }
 
 // tableReader loads each domain's newest table once. The server's mutex must be held.

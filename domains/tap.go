@@ -1,7 +1,6 @@
 package domains
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -142,40 +141,6 @@ func (s *Server) closeAbandonedTaps(ctx context.Context) error {
 		p.dropUnusedSignals()
 	})
 	return err
-}
-
-// Read returns the frames that have come since the last call, oldest first. It
-// does not wait. Call it often enough for the queue: see Limits.TapBytes.
-func (t *Tap) Read() []Frame {
-	if t.closed {
-		return nil
-	}
-	s := t.server
-	var frames []Frame
-	for _, part := range t.parts {
-		words := make([]uint64, part.words)
-		spec := s.current().spec
-		domain := spec.Domains[part.domain]
-		// At most one queue's worth, so that a fast domain cannot keep the caller here.
-		for room := spec.Limits.TapBytes; room > 0; {
-			size := s.shared.taps[part.slot].Get(wire.Bytes(words))
-			if room -= size; size == 0 {
-				break
-			}
-			tick, rest := int64(words[0]), words[1:]
-			frame := Frame{domain.Name, tick, time.Duration(tick)*domain.Period + domain.Phase, make([]Sample, len(part.names))}
-			s.mu.Lock()
-			for i := range part.bindings {
-				b := &part.bindings[i]
-				e, values := unpackEvent(rest, tick)
-				frame.Samples[i], rest = s.sample(part.names[i], b, e, values), values[b.signal.words()-eventWords:]
-			}
-			s.mu.Unlock()
-			frames = append(frames, frame)
-		}
-	}
-	slices.SortStableFunc(frames, func(a, b Frame) int { return cmp.Compare(a.Time, b.Time) })
-	return frames
 }
 
 // Dropped returns how many frames have found the queue full.

@@ -3,8 +3,10 @@
 package recording
 
 import (
+	"encoding/binary"
 	"errors"
 	"math"
+	"slices"
 	"strconv"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -52,33 +54,41 @@ func NewEvent(timeNs int64, event *Event) *Entry {
 func NewFrame(domain int, frame domains.Frame) *Entry {
 	data := make([]byte, 0, 16+20*len(frame.Samples))
 	data = protowire.AppendVarint(protowire.AppendTag(data, tickField, protowire.VarintType), uint64(frame.Tick))
-	var sample []byte
 	for i := range frame.Samples {
-		sample = appendSample(sample[:0], &frame.Samples[i], frame.Tick)
-		data = protowire.AppendBytes(protowire.AppendTag(data, firstSignalField+protowire.Number(i), protowire.BytesType), sample)
+		data = protowire.AppendTag(data, firstSignalField+protowire.Number(i), protowire.BytesType)
+		// Most samples are short enough for a length of one byte, which is filled in afterwards.
+		at := len(data)
+		data = appendSample(append(data, 0), &frame.Samples[i], frame.Tick)
+		if size := len(data) - at - 1; size < 0x80 {
+			data[at] = byte(size)
+		} else {
+			data = slices.Replace(data, at, at+1, protowire.AppendVarint(nil, uint64(size))...)
+		}
 	}
 	return &Entry{TimeNs: int64(frame.Time), Content: &sinewv1.RecordingEntry_Frame{Frame: &sinewv1.RecordedFrame{Domain: uint32(domain), Data: data}}}
 }
 
+// tag is that of a field whose number is below 16.
+func tag(field protowire.Number, kind protowire.Type) byte {
+	return byte(protowire.EncodeTag(field, kind))
+}
+
 func appendSample(b []byte, s *domains.Sample, tick int64) []byte {
-	varint := func(field protowire.Number, v uint64) {
-		b = protowire.AppendVarint(protowire.AppendTag(b, field, protowire.VarintType), v)
-	}
 	for _, v := range s.Floats {
 		if !s.Valid {
 			v = math.NaN() // which plotting programs leave out
 		}
-		b = protowire.AppendFixed64(protowire.AppendTag(b, valueField, protowire.Fixed64Type), math.Float64bits(v))
+		b = binary.LittleEndian.AppendUint64(append(b, tag(valueField, protowire.Fixed64Type)), math.Float64bits(v))
 	}
 	for _, v := range s.Ints {
-		varint(valueField, uint64(v))
+		b = binary.AppendUvarint(append(b, tag(valueField, protowire.VarintType)), uint64(v))
 	}
 	for _, v := range s.Bools {
-		varint(valueField, protowire.EncodeBool(v))
+		b = append(b, tag(valueField, protowire.VarintType), byte(protowire.EncodeBool(v)))
 	}
-	b = protowire.AppendFixed32(protowire.AppendTag(b, qualityField, protowire.Fixed32Type), math.Float32bits(float32(s.Quality)))
-	if varint(validField, protowire.EncodeBool(s.Valid)); s.Tick != tick {
-		varint(ageField, uint64(tick-s.Tick))
+	b = binary.LittleEndian.AppendUint32(append(b, tag(qualityField, protowire.Fixed32Type)), math.Float32bits(float32(s.Quality)))
+	if b = append(b, tag(validField, protowire.VarintType), byte(protowire.EncodeBool(s.Valid))); s.Tick != tick {
+		b = binary.AppendUvarint(append(b, tag(ageField, protowire.VarintType)), uint64(tick-s.Tick))
 	}
 	return b
 }

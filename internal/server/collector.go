@@ -168,11 +168,17 @@ func (c *collector) close(ctx context.Context) {
 	}
 }
 
+// skip forgets the frames so far.
+func (c *collector) skip() {
+	for range c.tap.Frames() { //nolint:revive // taking them is all
+	}
+}
+
 // collect returns what is new, in the order of time.
 func (c *collector) collect() (*sinewv1.RecordResponse, error) {
 	now := c.now()
 	var entries []*recording.Entry
-	for _, frame := range c.tap.Read() {
+	for frame := range c.tap.Frames() {
 		entries = append(entries, recording.NewFrame(c.domains[frame.Domain], frame))
 	}
 	lost := func(total uint64, known *uint64, what string) {

@@ -99,17 +99,26 @@ func (s *Server) runFlightRecorder(ctx context.Context) {
 		s.flight.collector = c
 		unlock()
 	}
-	for ticker := time.NewTicker(collectInterval); ; {
+	for ticker, begun := time.NewTicker(collectInterval), false; ; {
 		select {
 		case <-ctx.Done():
 			ticker.Stop()
 			return
 		case <-ticker.C:
 			unlock := s.flight.lock()
-			s.collectFlight()
+			if begun = begun || s.anythingHappened(); begun {
+				s.collectFlight()
+			} else if c := s.flight.collector; c != nil {
+				c.skip()
+			}
 			unlock()
 		}
 	}
+}
+
+// anythingHappened is false while the bus starts, which recording would only hold up. It needs the lock.
+func (s *Server) anythingHappened() bool {
+	return s.isReady() || len(s.flight.saves) > 0 || slices.ContainsFunc(s.units, func(u *unit) bool { return u.Status().Enabled })
 }
 
 func (s *Server) startFlightRecorder(ctx context.Context) *collector {
