@@ -123,6 +123,18 @@ func (r *Ring) Wait(timeout time.Duration) {
 	}
 }
 
+// WaitInCycle is Wait for a task, between [Tick.BeginWait] and [Tick.EndWait]. It may return early, and does so at
+// once on heap memory.
+func (r *Ring) WaitInCycle(timeout time.Duration) {
+	if r.wake != nil || timeout <= 0 {
+		return
+	}
+	if r.waiting.Store(1); r.head.Load() == r.tail.Load() {
+		futexWaitPinned(&r.waiting, 1, timeout)
+	}
+	r.waiting.Store(0)
+}
+
 // Interrupt ends the present or the next [Ring.Wait]. Anyone may call it.
 func (r *Ring) Interrupt() {
 	r.interrupted.Store(1)

@@ -163,3 +163,17 @@ func BenchmarkLatest1kB(b *testing.B) {
 		l.Load(buf)
 	}
 }
+
+func TestWaitInCycleEndsWithAMessageOrInTime(t *testing.T) {
+	r := must(sharedMemory(t).Ring("r", 64))
+	r.WaitInCycle(ms)
+	go r.Put([]byte{1})
+	eventually(t, "the message comes", func() bool {
+		r.WaitInCycle(10 * ms)
+		return r.Get(make([]byte, 1)) == 1
+	})
+	r.Put([]byte{2})
+	if r.WaitInCycle(time.Hour); r.waiting.Load() != 0 {
+		t.Error("the ring still says that its consumer sleeps")
+	}
+}

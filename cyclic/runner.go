@@ -14,8 +14,8 @@ type runner struct {
 
 	tick     Tick
 	lateness time.Duration // of that tick; recorded at its end, so as not to add to it
-	next     int64 // the first tick that has been neither run nor skipped
-	overran  bool  // the previous tick ended after its deadline
+	next     int64         // the first tick that has been neither run nor skipped
+	overran  bool          // the previous tick ended after its deadline
 	maxShift time.Duration
 }
 

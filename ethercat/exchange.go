@@ -74,6 +74,7 @@ func NewExchange(config Config, io ExchangeIO) (*Exchange, error) {
 	for i := range x.slaves {
 		x.slaves[i].init(config.Slaves[i].Entries)
 	}
+	x.relay.waiter, _ = io.FromMaster.(cycleWaiter)
 	x.plan.init(len(x.slaves))
 	x.clock.period = config.Period
 	return x, nil

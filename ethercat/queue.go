@@ -23,6 +23,9 @@ type Queue interface {
 	Wait(timeout time.Duration)
 }
 
+// A cycleWaiter is a Queue on which a pinned thread may wait, as a cyclic.Ring is.
+type cycleWaiter interface{ WaitInCycle(timeout time.Duration) }
+
 // NewQueue returns a Queue of QueueSize bytes for use within one process. It wakes its consumer through a
 // channel, so it is not for pinned threads.
 func NewQueue() Queue { return &heapQueue{wake: make(chan struct{}, 1)} }

@@ -14,7 +14,7 @@ const (
 	// lossTimeout of the bus's time.
 	overtakenBy = 3
 	lossTimeout = 100 * time.Millisecond
-	// spareNap is how long Spare sleeps between two looks at the queue.
+	// spareNap is how long Spare sleeps between two looks at a queue on which it cannot wait.
 	spareNap = 20 * time.Microsecond
 )
 
@@ -40,6 +40,7 @@ type relay struct {
 	slots          [lockstep.MaxFrames]slot
 	queued, flying int
 	serial         uint32
+	waiter         cycleWaiter // the queue from the Master, if it is one
 
 	open       bool // the Master waits for a report
 	until      time.Duration
@@ -58,28 +59,51 @@ func (x *Exchange) Busy() bool { return x.relay.hurry }
 func (x *Exchange) Spare(budget time.Duration) {
 	r := &x.relay
 	start := time.Now()
+	if x.running > 0 {
+		budget -= x.config.Period / 8 // now a late wake-up would hold up outputs
+	}
 	for naps := budget / spareNap; r.hurry && naps > 0; naps-- {
 		left := budget - time.Since(start)
 		if left < 2*spareNap {
 			return
 		}
-		// The Master has nothing to say before its replies, and each nap takes processor time that it may need.
-		for n := 0; n < maxReceives && left > spareNap; n++ {
-			wait := spareNap
-			if r.flying > 0 && r.queued == 0 {
-				wait = left - spareNap
-			}
-			if !x.receive(wait) || r.flying == 0 {
-				break
-			}
-			left = budget - time.Since(start)
+		if r.flying > 0 {
+			x.collectReplies(start, budget-spareNap)
+		} else if r.queued > 0 {
+			return // they do not fit
+		} else {
+			x.awaitMaster(left - spareNap)
 		}
 		x.takeMessages()
 		if left = budget - time.Since(start); x.running > 0 {
 			left /= 2 // so that the replies are in as well, and none is ahead of the next inputs
 		}
 		x.sendAcyclic(left)
-		x.finishRound(x.report.now + min(time.Since(x.began), x.config.Period))
+		x.finishRound(x.spareNow())
+	}
+}
+
+func (x *Exchange) spareNow() time.Duration {
+	return x.report.now + min(time.Since(x.began), x.config.Period)
+}
+
+func (x *Exchange) collectReplies(start time.Time, budget time.Duration) {
+	for n := 0; x.relay.flying > 0 && n < maxReceives && x.receive(budget-time.Since(start)); n++ {
+	}
+}
+
+// awaitMaster returns when the Master may have said something, or the time that it waits for has come.
+func (x *Exchange) awaitMaster(timeout time.Duration) {
+	r := &x.relay
+	if r.waiter == nil {
+		x.receive(spareNap)
+		return
+	}
+	if r.open {
+		timeout = min(timeout, r.until-x.spareNow())
+	}
+	r.waiter.WaitInCycle(timeout)
+	for n := x.clock.flying; n > 0 && x.receive(0); n-- {
 	}
 }
 

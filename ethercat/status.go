@@ -119,6 +119,7 @@ func (m *Master) Status() Status {
 		Clock:    ClockStatus{Reference: -1, DriftPPM: float64(r.clockDriftPPB) / 1e3, Margin: c.margin, WorstMargin: c.worstMargin},
 		WireTime: r.wireTime, RoundTrip: c.worstRoundTrip,
 	}
+	status.Slaves, status.Devices = slices.Grow(status.Slaves, len(m.slaves)), slices.Grow(status.Devices, len(m.devices))
 	if c.reference != nil {
 		status.Clock.Locked, status.Clock.Reference = r.clockLocked != 0, c.reference.position
 	}
@@ -179,18 +180,17 @@ func (m *Master) reason() string {
 	case m.problem != nil && (!m.started || len(m.devices) == 0 || !m.anyRunning()):
 		return m.problem.Error()
 	}
-	reason := "scanning"
-	for _, s := range slices.Backward(m.slaves) {
-		if !s.operational && !s.config.Optional && s.device != nil {
-			reason = fmt.Sprintf("%v: starting, in %v", s.device, s.device.state)
-		}
-	}
 	for _, s := range m.slaves {
 		if s.problem != nil && !s.config.Optional {
 			return s.problem.Error()
 		}
 	}
-	return reason
+	for _, s := range m.slaves {
+		if !s.operational && !s.config.Optional && s.device != nil {
+			return fmt.Sprintf("%v: starting, in %v", s.device, s.device.state)
+		}
+	}
+	return "scanning"
 }
 
 // phaseLog adds up the time per phase.

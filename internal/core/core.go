@@ -84,9 +84,9 @@ func (c *Core) aroundBus(blocks func(*cyclic.Tick)) func(*cyclic.Tick) {
 			c.groups[i].Write()
 		}
 		if c.useSpareTime && c.exchange.Busy() {
-			// The last quarter of the period is left, so that the next frame is never held up.
+			// The end of the period is left, so that the next frame is never held up.
 			tick.BeginWait()
-			c.exchange.Spare(tick.Deadline - (tick.Deadline-tick.Time)/4 - tick.Now())
+			c.exchange.Spare(tick.Deadline - (tick.Deadline-tick.Time)/8 - tick.Now())
 			tick.EndWait()
 		}
 	}

@@ -16,10 +16,14 @@ import (
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/core"
 	"github.com/sinew-rt/sinew/internal/logging"
+	"github.com/sinew-rt/sinew/internal/program"
 	"github.com/sinew-rt/sinew/internal/server"
 	"github.com/sinew-rt/sinew/internal/simulation"
 	"github.com/sinew-rt/sinew/systemd"
 )
+
+// serverNiceness keeps a busy host from holding up the supervision of slaves, and recordings. The units have it too.
+const serverNiceness = -15
 
 type daemon struct {
 	flags
@@ -42,6 +46,9 @@ func (d *daemon) run(stop context.Context) error {
 	signal.Ignore(syscall.SIGPIPE)
 	if err := d.checkHost(); err != nil {
 		return err
+	}
+	if d.realBus() && program.HasUsualNiceness() {
+		program.OutrankOrdinaryWork(serverNiceness)
 	}
 	if err := d.blueprint.RestoreState(d.stateDir); err != nil {
 		return err

@@ -43,7 +43,7 @@ func Command() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			outrankOrdinaryWork()
+			program.OutrankOrdinaryWork(-20) // or a busy host would silence the slaves
 			return s.serve(cmd.Context(), cmd.OutOrStdout(), primary, secondary, measure)
 		},
 	}
