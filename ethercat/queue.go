@@ -13,7 +13,7 @@ const (
 	MaxMessageSize = 1600
 )
 
-// A Queue carries messages from one producer to one consumer. The Exchange calls only Put and Get.
+// A Queue carries messages from one producer to one consumer. A cyclic.Ring is one. The Exchange never calls Wait.
 type Queue interface {
 	// Put copies msg into the queue, or reports false if it is full. It does not wait.
 	Put(msg []byte) bool

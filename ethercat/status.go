@@ -81,7 +81,7 @@ type Device struct {
 	Warnings []string
 }
 
-// A Phase is one step of a start.
+// A StartupPhase is one step of a start.
 type StartupPhase struct {
 	Name     string
 	Duration time.Duration
