@@ -42,7 +42,7 @@ func TestTooManyMissedGoalsNameTheStalledDomain(t *testing.T) {
 		said, inKey string
 	}{
 		{"", 1, 50, "missed 2 goals in a row", "max_missed_goals"},
-		{`on_missed_goal = "fault"`, 1, 18, "missed 1 goals", "on_missed_goal"},
+		{`on_missed_goal = "fault"`, 1, 18, "missed a goal", "on_missed_goal"},
 		{"max_missed_goals_in_window = 3", 4, 18, "missed 4 goals within 1s", "max_missed_goals_in_window"},
 	} {
 		cell{robot: c.keys}.run(t, func(r *rig.Rig, _ *rig.Call) {

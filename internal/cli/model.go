@@ -91,7 +91,16 @@ type modelSummary struct {
 	Mass     float64        `json:"mass"`
 	Links    []linkSummary  `json:"links"`
 	Joints   []jointSummary `json:"joints"`
+	Loops    []loopSummary  `json:"loops,omitempty"`
 	Warnings []string       `json:"warnings"`
+}
+
+// loopSummary is a pair that closes a loop between two links.
+type loopSummary struct {
+	Name   string             `json:"name"`
+	Kind   mechanism.PairKind `json:"kind"`
+	Parent string             `json:"parent"`
+	Child  string             `json:"child"`
 }
 
 type linkSummary struct {
@@ -113,6 +122,7 @@ type jointSummary struct {
 	Upper    *float64           `json:"upper"`
 	Velocity *float64           `json:"velocity"`
 	Effort   *float64           `json:"effort"`
+	Passive  bool               `json:"passive,omitzero"`
 }
 
 func totalMass(flat mechanism.Description) (mass float64) {
@@ -141,6 +151,8 @@ func summariseModel(m *mechanism.Model) modelSummary {
 	for _, p := range flat.Pairs {
 		if p.Parent, p.Child = element(p.Parent), element(p.Child); !p.Loop {
 			children[p.Parent] = append(children[p.Parent], p)
+		} else {
+			s.Loops = append(s.Loops, loopSummary{p.Name, p.Kind, p.Parent, p.Child})
 		}
 	}
 	var visit func(p mechanism.Pair, depth int)
@@ -160,7 +172,7 @@ func summariseModel(m *mechanism.Model) modelSummary {
 	}
 	for _, j := range m.Joints() {
 		l := j.Limits
-		s.Joints = append(s.Joints, jointSummary{j.Name, j.Kind, given(l.Lower, false), given(l.Upper, false), given(l.Velocity, true), given(l.Effort, true)})
+		s.Joints = append(s.Joints, jointSummary{j.Name, j.Kind, given(l.Lower, false), given(l.Upper, false), given(l.Velocity, true), given(l.Effort, true), j.Passive})
 	}
 	// The check's time grows with the cube of a chain's length.
 	const mostCheckedJoints = 500
@@ -196,13 +208,20 @@ func (s modelSummary) print(w io.Writer) error {
 	fmt.Fprintln(w)
 	joints := newTable(w, "JOINT", "KIND", "LOWER", "UPPER", "VELOCITY", "EFFORT")
 	for _, j := range s.Joints {
-		joints.row(j.Name, j.Kind, limit(j.Lower), limit(j.Upper), limit(j.Velocity), limit(j.Effort))
+		kind := string(j.Kind)
+		if j.Passive {
+			kind += ", passive"
+		}
+		joints.row(j.Name, kind, limit(j.Lower), limit(j.Upper), limit(j.Velocity), limit(j.Effort))
 	}
 	if err := joints.flush(); err != nil {
 		return err
 	}
-	if len(s.Warnings) > 0 {
+	if len(s.Loops)+len(s.Warnings) > 0 {
 		fmt.Fprintln(w)
+	}
+	for _, l := range s.Loops {
+		fmt.Fprintln(w, plain.Text(fmt.Sprintf("loop %s (%s) joins %s and %s", l.Name, l.Kind, l.Parent, l.Child)))
 	}
 	for _, warning := range s.Warnings {
 		fmt.Fprintln(w, "warning:", plain.Text(warning))

@@ -211,9 +211,16 @@ func (m *model) tool(lane int, part string) (*tool, error) {
 	case m == nil:
 		return nil, NoModel.refusal()
 	case m.tools[lane] == nil:
-		return nil, refuse(NoModel, "part %q has no tool frame, so it can only move in joint space; give it one", part)
+		return nil, refuse(NoModel, "%s has no tool frame, or one that hangs on a passive joint; name a flange, or use a joint move", subject(part))
 	}
 	return m.tools[lane], nil
+}
+
+func subject(part string) string {
+	if part == "" {
+		return "it"
+	}
+	return fmt.Sprintf("part %q", part)
 }
 
 // posture returns the model's joint values for positions of the robot's.

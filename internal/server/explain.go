@@ -150,7 +150,11 @@ func describeTiming(u *unit, m blueprint.Member, c safety.Cause) (what, remedy s
 		return fmt.Sprintf("%.0f frames were lost %s, and %.0f are allowed", c.Value, span, c.Limit),
 			"check the cables with \"sinewctl bus errors\", or raise max_lost_frames" + key
 	case safety.MissedGoals:
-		return fmt.Sprintf("domain %s stalled and missed %.0f goals %s, and %.0f are allowed", m.Robot.Config.TrajectoryDomain, c.Value, span, c.Limit),
+		missed := fmt.Sprintf("%.0f goals %s, and %.0f are allowed", c.Value, span, c.Limit)
+		if c.Value == 1 {
+			missed = "a goal, and none may be missed"
+		}
+		return fmt.Sprintf("domain %s stalled and missed %s", m.Robot.Config.TrajectoryDomain, missed),
 			"look for a slow block in it with \"sinewctl block list\", or see on_missed_goal and max_missed_goals" + key
 	case safety.StartTimeout:
 		return fmt.Sprintf("it did not run within %v", duration(c.Limit)), "check its power stage, or raise the unit's start_timeout"

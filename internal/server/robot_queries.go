@@ -113,8 +113,26 @@ func (s *Server) jointState(p part, at posture) (*sinewv1.JointState, error) {
 	return state, nil
 }
 
+// poseAt also serves a tool on a closed loop, which the motion controller does not know.
+func (p part) poseAt(positions []float64) (mechanism.Pose, error) {
+	pose, err := p.Pose(p.scope.Part, positions)
+	m := p.model()
+	if motion.CodeOf(err) != motion.NoModel || !m.HasLoops() {
+		return pose, err
+	}
+	base, tip, noTool := m.Frames(p.scope.Part, "", "")
+	if noTool != nil {
+		return pose, err
+	}
+	q, err := m.Posture(positions)
+	if err != nil {
+		return pose, refused("robot %s: %w", p.plan.Name, err)
+	}
+	return m.Mechanism.Pose(q, base).Inverse().Mul(m.Mechanism.Pose(q, tip)), nil
+}
+
 func (s *Server) toolPose(p part, at posture) (*sinewv1.ToolPose, error) {
-	pose, err := p.Pose(p.scope.Part, valuesOf(at.position))
+	pose, err := p.poseAt(valuesOf(at.position))
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +153,7 @@ func (s *Server) toolTwist(p part, at posture) (*sinewv1.ToolTwist, error) {
 			q[i] += velocity * dt
 		}
 		var err error
-		if ends[side], err = p.Pose(p.scope.Part, q); err != nil {
+		if ends[side], err = p.poseAt(q); err != nil {
 			return nil, err
 		}
 	}
