@@ -7,7 +7,7 @@
 //
 // Files may be in UTF-8, UTF-16, UTF-32 or the code page that they declare. Names are the English
 // ones where there is a choice. A file may have 128 MiB, 64 levels of nesting, 64 KiB in one
-// tag, and two million elements and attributes, counted apart for each dictionary. The 256 module
+// tag, and a million elements and attributes, counted apart for each dictionary. The 256 module
 // files that one file may refer to share another such allowance. A resolved device may have 255 modules and
 // 500,000 entries in its PDOs and dictionary. Entity declarations are refused, and references are
 // followed one level deep and only below the file's folder.
@@ -31,7 +31,7 @@ const (
 	maxFileSize   = 128 << 20
 	maxDepth      = 64
 	maxTagSize    = 64 << 10
-	maxElements   = 2_000_000
+	maxElements   = 1_000_000
 	maxEntries    = 500_000
 	maxReferences = 256
 	maxModules    = 255

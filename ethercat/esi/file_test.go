@@ -97,7 +97,7 @@ func TestFilesPastTheLimitsAreRefused(t *testing.T) {
 	for want, text := range map[string]string{
 		"deeper than the limit of 64": "<EtherCATInfo>" + strings.Repeat("<a>", 100),
 		"limit of 64 KiB":             "<a" + strings.Repeat(" b", 50_000) + "/>",
-		"limit of 2000000 element":    "<EtherCATInfo>" + strings.Repeat("<b"+strings.Repeat(" c", 999)+"/>", 2001),
+		"limit of 1000000 element":    "<EtherCATInfo>" + strings.Repeat("<b"+strings.Repeat(" c", 999)+"/>", 1001),
 		"entity declarations":         `<!DOCTYPE a [<!ENTITY b "&c;&c;">]><a>&b;</a>`,
 	} {
 		_, err := parse(text)
@@ -116,7 +116,7 @@ func TestFilesPastTheLimitsAreRefused(t *testing.T) {
 func TestRefusingAHugeFileTakesNoMemoryBesideItsText(t *testing.T) {
 	const start = "<EtherCATInfo>"
 	for want, text := range map[string]string{
-		"limit of 2000000 element": start + strings.Repeat("<b c d e/>", 500_001),
+		"limit of 1000000 element": start + strings.Repeat("<b c d e/>", 250_001),
 		"starts with <other>":      "<other>" + strings.Repeat("<b/>", 100_000) + "</other>",
 		"cut short":                start + strings.Repeat("<b>some text</b>", 200_000),
 		"</b> closes":              start + strings.Repeat("text &amp; ", 300_000) + "</b>",
