@@ -10,7 +10,7 @@ import (
 
 // nod takes the first joint out and back in a second, starting and ending without acceleration.
 type nod struct {
-	Angle float64 `param:"angle" default:"0.1" min:"0" max:"0.2"`
+	Angle float64 `param:"angle" default:"0.05" min:"0" max:"0.1"`
 	from  float64
 	began float64
 }
@@ -34,17 +34,17 @@ func (n *nod) Step(c *motion.Cycle) motion.Progress {
 
 func init() { motion.Register[nod]("nod") }
 
-// In a daemon with this type, "sinewctl move custom arm nod --param angle=0.2" runs it. A generator
+// In a daemon with this type, "sinewctl move custom arm nod --param angle=0.1" runs it. A generator
 // that writes Next itself can also be stepped without one.
 func Example() {
-	n := &nod{Angle: 0.2}
+	n := &nod{Angle: 0.1}
 	c := &motion.Cycle{Rate: 1, Now: make([]trajectory.State, 1), Next: make([]trajectory.State, 1)}
 	for n.Start(c); n.Step(c) == motion.Continue; c.Time += 0.25 {
-		fmt.Printf("%.2f\n", c.Next[0].Position)
+		fmt.Printf("%.3f\n", c.Next[0].Position)
 	}
 	// Output:
-	// 0.00
-	// 0.05
-	// 0.20
-	// 0.05
+	// 0.000
+	// 0.025
+	// 0.100
+	// 0.025
 }

@@ -26,9 +26,6 @@ type Test struct {
 	Value float64
 }
 
-// When returns the condition of a single test.
-func When(quantity, op string, value float64) Condition { return Condition{{{quantity, op, value}}} }
-
 var comparisons = map[string]func(a, b float64) bool{
 	"<": func(a, b float64) bool { return a < b }, "<=": func(a, b float64) bool { return a <= b },
 	">": func(a, b float64) bool { return a > b }, ">=": func(a, b float64) bool { return a >= b },

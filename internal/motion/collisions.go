@@ -3,10 +3,8 @@ package motion
 import (
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/sinew-rt/sinew/internal/motion/internal/path"
-	"github.com/sinew-rt/sinew/mechanism/collision"
 )
 
 const (
@@ -23,31 +21,6 @@ type CollisionChecker interface {
 	// way it names that, and returns the share of the line that is free. start is where the whole
 	// motion begins: what is too near there should count only if the robot comes nearer still.
 	Sweep(from, to, start []float64) (free float64, obstacle string, err error)
-}
-
-// SceneChecker returns a checker that keeps a margin, in metres, from everything in a scene. The
-// scene must be of the same model as the Kinematics, and have the model's root at its origin.
-func SceneChecker(scene *collision.Scene, margin float64) CollisionChecker {
-	return &sceneChecker{scene: scene, margin: margin}
-}
-
-type sceneChecker struct {
-	scene      *collision.Scene
-	margin     float64
-	workspaces sync.Pool
-}
-
-func (c *sceneChecker) Sweep(from, to, start []float64) (float64, string, error) {
-	w, ok := c.workspaces.Get().(*collision.Workspace)
-	if !ok {
-		w = c.scene.NewWorkspace()
-	}
-	defer c.workspaces.Put(w)
-	passage, err := w.Sweep(from, to, collision.SweepOptions{Margin: c.margin, Escape: start})
-	if err != nil || passage.Clear {
-		return passage.Fraction, "", err
-	}
-	return passage.Fraction, c.scene.Describe(passage.Blocker), nil
 }
 
 // checkCollisions checks a curve against the surroundings, and against other parts wherever their plans take them.

@@ -227,13 +227,3 @@ func (c *Controller) Start(ctx context.Context, part string, command Command) (*
 	}
 	return q.add(p, plan)
 }
-
-// Move is Start and then Wait. If ctx ends first, it cancels the motion and returns without waiting for rest.
-func (c *Controller) Move(ctx context.Context, part string, command Command) (Result, error) {
-	m, err := c.Start(ctx, part, command)
-	if err != nil {
-		return Result{}, err
-	}
-	defer m.Cancel()
-	return m.Wait(ctx)
-}

@@ -217,6 +217,9 @@ func (g *wave) Init(joints int)       { g.target = make([]float64, joints) }
 func (g *wave) Start(c *custom.Cycle) { copy(g.target, c.Measured()) }
 
 func (g *wave) Step(c *custom.Cycle) custom.Progress {
+	if c.Joint(0) != (custom.Joint{Name: "a", MinPosition: -2, MaxPosition: 2, MaxVelocity: 1, MaxAcceleration: 4, MaxJerk: 40}) {
+		return custom.Failed
+	}
 	if c.Time >= g.Seconds {
 		return custom.Done
 	}

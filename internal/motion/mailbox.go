@@ -85,8 +85,3 @@ func (c *Controller) SetOverride(ctx context.Context, part string, share float64
 	}
 	return c.mail(ctx, part, func(joints []int, _ []*queue) { fill(c.overrides, joints, share) }, nil)
 }
-
-// Wait returns when no motion that uses one of the part's joints is running or queued.
-func (c *Controller) Wait(ctx context.Context, part string) error {
-	return c.mail(ctx, part, func([]int, []*queue) {}, func(q *queue) bool { return len(q.motions) == 0 })
-}
