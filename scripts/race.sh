@@ -5,7 +5,7 @@ set -eu
 cd "$(dirname "$0")/.."
 export CGO_ENABLED=1 SINEW_CORPUS=
 
-${GO:-go} test -vet=off -race ./api/port/... ./cyclic ./domains ./domains/internal/handoff \
+${GO:-go} test -vet=off -race ./api/port/... ./internal/segment ./cyclic ./domains ./domains/internal/handoff \
 	./ethercat ./ethercat/internal/mailbox ./ethercat/sim ./internal/bridge \
 	./internal/behaviour ./safety ./systemd
 

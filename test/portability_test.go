@@ -65,7 +65,7 @@ func TestTheProgramsTypeCheckForArm64(t *testing.T) {
 
 func TestTheGoClientTypeChecksEverywhereWithoutTheDaemonsDependencies(t *testing.T) {
 	t.Parallel()
-	allowed := regexp.MustCompile(`^(` + module + `api($|/sinewv1)|connectrpc.com/connect|google.golang.org/protobuf/)`)
+	allowed := regexp.MustCompile(`^(` + module + `(api$|api/sinewv1|internal/endpoint$)|connectrpc.com/connect|google.golang.org/protobuf/)`)
 	for _, system := range []string{"linux", "darwin", "windows"} {
 		for _, p := range typeCheck(t, system, "amd64", "../api") {
 			if !p.Standard && !allowed.MatchString(p.ImportPath) {
