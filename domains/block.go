@@ -133,8 +133,6 @@ func (t *Tick) Latency(e Event) time.Duration {
 type Setup struct {
 	// Period is the nominal time between the block's cycles, with its divisor.
 	Period time.Duration
-	// Divisor is the number of the domain's ticks in Period.
-	Divisor int64
 
 	words *pool.Lease[uint64]
 	peer  Block // the sending half of a transition

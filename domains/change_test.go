@@ -264,7 +264,7 @@ func TestIllegalChangesAreRefusedBeforeTheyReachTheCore(t *testing.T) {
 		"above the max of -10":                              setParam("last", "max", -10),
 	} {
 		illegal(t, n, c, want)
-		mentions(t, n.Check(c), want)
+		mentions(t, n.Verify(c), want)
 	}
 	equal(t, "time that passed", n.Clock.Now(), 0)
 	equal(t, "graph", n.Graph(), before)

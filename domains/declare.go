@@ -109,7 +109,7 @@ var enablePort = PortInfo{Name: "enable", Kind: Bool}
 
 func (p *plan) addBlock(s *scope, spec *BlockSpec, t *blockType) {
 	n := &node{
-		name: s.prefix + spec.Name, pos: spec.Pos, lines: spec.Lines, builtin: spec.Builtin, typ: t, groups: s.groups,
+		name: s.prefix + spec.Name, pos: spec.Pos, lines: spec.daemon.Lines, builtin: spec.daemon.Builtin, typ: t, groups: s.groups,
 		sizes: maps.Clone(spec.Sizes), divisor: s.divisor, fixed: s.fixed, budget: spec.Budget,
 	}
 	var ok bool
@@ -156,7 +156,7 @@ func (p *plan) addBlock(s *scope, spec *BlockSpec, t *blockType) {
 }
 
 func (p *plan) checkResource(n *node, port, name string) {
-	reserved := func(name string) bool { return !n.builtin && slices.Contains(p.spec.Reserved, name) }
+	reserved := func(name string) bool { return !n.builtin && slices.Contains(p.spec.daemon.Reserved, name) }
 	switch known := p.spec.Resources; {
 	case reserved(name):
 		p.add(n.at(port), "use the signals of the block that has it", "%v cannot have the resource %q, which belongs to a built-in block", n, name)

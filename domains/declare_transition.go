@@ -13,7 +13,7 @@ func (p *plan) addTransition(t TransitionSpec) {
 		return
 	}
 	t.Signals = slices.Clone(t.Signals)
-	send := &node{name: t.Name, pos: t.Pos, typ: senderType, transition: &t, divisor: 1, trigger: OnTick, fixed: t.Fixed, builtin: t.Builtin}
+	send := &node{name: t.Name, pos: t.Pos, typ: senderType, transition: &t, divisor: 1, trigger: OnTick, fixed: t.Fixed, builtin: t.daemon.Builtin}
 	receive := new(*send)
 	receive.typ, receive.peer = receiverType, send
 	var knownFrom, knownTo bool
@@ -79,7 +79,7 @@ func (p *plan) checkTransition(n *node, from, to DomainSpec) {
 		t.Tolerance = cmp.Or(t.Tolerance, from.Period)
 	}
 	n.params = []any{
-		string(t.Kind), t.Tolerance, t.Extrapolate, t.Snap, cmp.Or(t.Cutoff, 0.4*nyquist),
+		string(t.Kind), t.Tolerance, t.Extrapolate, t.daemon.Snap, cmp.Or(t.Cutoff, 0.4*nyquist),
 		to.Period, to.Phase, from.Kind == Aperiodic, to.Kind == Aperiodic, nil,
 	}
 }

@@ -85,7 +85,7 @@ func (p *plan) expand(outer *scope, spec *BlockSpec) {
 		p.addGroup(&s, spec, g)
 	} else {
 		known := slices.AppendSeq(slices.Collect(maps.Keys(p.groups)), namesOf(Types(), func(t TypeInfo) string { return t.Name }))
-		p.add(spec.Pos.at(spec.Lines, "type"), p.hint(spec.Type, slices.Values(known), "list the block types to find one"), "block %q has the unknown type %q", name, spec.Type)
+		p.add(spec.Pos.at(spec.daemon.Lines, "type"), p.hint(spec.Type, slices.Values(known), "list the block types to find one"), "block %q has the unknown type %q", name, spec.Type)
 		p.doubt(&s, spec)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 var errBroken = errors.New("the sensor is unplugged")
@@ -247,11 +248,11 @@ func TestTheServerNamesTheBlockThatCrashedTheCore(t *testing.T) {
 	s, _ := r.scripted("culprit", "scripted", nil)
 	n := r.start(t)
 	n.Run(ms)
-	sameList(t, "running between ticks", n.Running(), nil)
+	sameList(t, "running between ticks", wiring.OfServer(n.Server).Running(), nil)
 	s.cycle = func(*scripted, domains.Tick) { panic("crash") }
 	defer func() {
 		equal(t, "panic", recover(), any("crash"))
-		sameList(t, "running", n.Running(), names{"culprit"})
+		sameList(t, "running", wiring.OfServer(n.Server).Running(), names{"culprit"})
 	}()
 	n.Run(ms)
 }

@@ -11,7 +11,6 @@ import (
 // DomainLoad says how much of its period a domain uses.
 type DomainLoad struct {
 	DomainSpec
-	Priority int
 	// Utilisation is the mean execution time of the domain's task over its period.
 	Utilisation float64
 	// Demand is the time that one tick is taken to need: the 99.9th percentile
@@ -19,6 +18,8 @@ type DomainLoad struct {
 	Demand time.Duration
 	// Warning says why the domain cannot meet its deadline, if it cannot.
 	Warning string
+
+	priority int
 }
 
 // Loads returns the load of each domain, in the order of Spec.Domains. Before
@@ -27,9 +28,7 @@ func (s *Server) Loads() []DomainLoad {
 	return s.current().load(func(domain int) cyclic.Distribution { return s.monitors[domain].Stats().Execution })
 }
 
-// Overloads says which domains cannot be scheduled in which configurations, by
-// the budgets of their blocks alone. It says nothing of a net that [Verify] refuses.
-func Overloads(spec Spec) (warnings []string) {
+func overloads(spec Spec) (warnings []string) {
 	m, _, err := compile(spec)
 	if err != nil {
 		return nil
@@ -58,7 +57,7 @@ func (m *model) load(measured func(domain int) cyclic.Distribution) []DomainLoad
 	}
 	for i, priority := range priorities(m.spec.Domains) {
 		l, execution := &loads[i], measured(i)
-		l.DomainSpec, l.Priority = m.spec.Domains[i], priority
+		l.DomainSpec, l.priority = m.spec.Domains[i], priority
 		l.Utilisation = float64(execution.Mean) / float64(l.Period)
 		l.Demand = max(l.Demand, min(execution.Quantile(0.999), execution.Max))
 	}
@@ -81,7 +80,7 @@ func deadlineWarning(loads []DomainLoad, index int) string {
 	var rivals []DomainLoad
 	var names []string
 	for i, other := range loads {
-		if i != index && len(l.CPUs) == 1 && len(other.CPUs) == 1 && other.CPUs[0] == l.CPUs[0] && other.Priority >= max(l.Priority, 1) {
+		if i != index && len(l.CPUs) == 1 && len(other.CPUs) == 1 && other.CPUs[0] == l.CPUs[0] && other.priority >= max(l.priority, 1) {
 			rivals, names = append(rivals, other), append(names, fmt.Sprintf("%q", other.Name))
 		}
 	}

@@ -148,7 +148,7 @@ func (l *loader) create(r *wire.Reader) (ok bool) {
 	}
 	b.initialised = true // so that Kill can release what a failed Init took
 	if init := b.hooks.init; init != nil {
-		l.setup = Setup{Period: d.tick.Period * time.Duration(b.divisor), Divisor: b.divisor, words: &b.memory.words}
+		l.setup = Setup{Period: d.tick.Period * time.Duration(b.divisor), words: &b.memory.words}
 		if birth.peer >= 0 {
 			l.setup.peer = l.core.slots[birth.peer].block
 		}

@@ -128,7 +128,6 @@ func (s *Server) signalName(id SignalID) string {
 // SignalInfo describes a signal.
 type SignalInfo struct {
 	Name, Domain, Unit string
-	ID                 SignalID
 	Kind               Kind
 	Size               int
 	// Writer and Readers name the blocks and transitions that are on and use it.
@@ -143,7 +142,7 @@ func (s *Server) Signals() []SignalInfo {
 	index := make(map[*signal]*SignalInfo, len(infos))
 	for i, name := range slices.Sorted(maps.Keys(m.signals)) {
 		sig := m.signals[name]
-		infos[i] = SignalInfo{Name: name, Domain: m.domainName(sig.domain), Unit: sig.unit, ID: sig.id, Kind: sig.kind, Size: sig.size}
+		infos[i] = SignalInfo{Name: name, Domain: m.domainName(sig.domain), Unit: sig.unit, Kind: sig.kind, Size: sig.size}
 		index[sig] = &infos[i]
 	}
 	for n := range m.all() {
@@ -192,10 +191,10 @@ type BlockInfo struct {
 	// Inputs and Outputs name the signals that it is bound to.
 	Inputs, Outputs []string
 	Cycles          int64
-	// Mean, Max and Last are the times of Cycle. Without a Budget, one cycle in 16 is timed.
-	Mean, Max, Last time.Duration
-	Budget          time.Duration
-	Overruns        int64
+	// Mean and Max are the times of Cycle. Without a Budget, one cycle in 16 is timed.
+	Mean, Max time.Duration
+	Budget    time.Duration
+	Overruns  int64
 }
 
 // Blocks returns every block and transition, sorted by name.
@@ -219,7 +218,7 @@ func (s *Server) Blocks() []BlockInfo {
 		info := BlockInfo{
 			Name: n.name, Type: n.typeName(), Domain: m.domainName(n.domain), Fixed: n.fixed,
 			State:  [...]State{StateOff, StateOn, StateDisabled, StateError}[status.state],
-			Cycles: status.cycles, Mean: status.total / time.Duration(max(status.timed, 1)), Max: status.max, Last: status.last,
+			Cycles: status.cycles, Mean: status.total / time.Duration(max(status.timed, 1)), Max: status.max,
 			Budget: n.budget, Overruns: status.overruns,
 		}
 		if info.State == StateError {

@@ -70,9 +70,7 @@ func (n *node) sourcesOf(out *signal) iter.Seq[*binding] {
 	}
 }
 
-// Feeds reports for each of the signals whether it depends, through blocks that are on, on what a
-// block writes to its float64 outputs. It is false for all if the block is off.
-func (s *Server) Feeds(block string, signals ...string) []bool {
+func (s daemonServer) Feeds(block string, signals ...string) []bool {
 	s.lock()
 	defer s.mu.Unlock()
 	m := s.model

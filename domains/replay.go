@@ -10,60 +10,28 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
+
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
-// Replay runs a net on the records of a [Trace], and compares what its blocks write with what was
-// recorded. It needs no resources and reads no clock.
-//
-// Sensors, actuators, transitions, and blocks with resources or pointers are not run but played: their
-// outputs come from the trace. The others start from their recorded state.
-type Replay struct {
-	// Tolerance is by how much two float64 values may differ.
-	Tolerance float64
-
-	spec    Spec
-	domains map[byte]*domainReplay
-	result  ReplayResult
-	roles   map[string]bool // by block: whether it ran
-	notes   map[string]bool
+// replay implements wiring.Replay.
+type replay struct {
+	tolerance float64
+	spec      Spec
+	domains   map[byte]*domainReplay
+	result    wiring.ReplayResult
+	roles     map[string]bool // by block: whether it ran
+	notes     map[string]bool
 }
 
-// ReplayResult is what a replay has found so far.
-type ReplayResult struct {
-	// Ticks counts those replayed, and Changes the changes to the net among them. Gaps counts the times
-	// that ticks were missing, after which the replay went on from the next recorded state.
-	Ticks, Changes, Gaps int
-	// Run and Played name the blocks of each kind.
-	Run, Played []string
-	// Notes name what could not be taken from the trace.
-	Notes []string
-	// First is the earliest difference, or nil.
-	First *Difference
-}
-
-// Difference is where a replay departs from its trace.
-type Difference struct {
-	Domain string
-	Tick   int64
-	Time   time.Duration
-	// Block is the writer of Signal. If a played block reads another signal than it did, it is that block.
-	Block, Signal string
-	// What is "value", "validity", "quality", "tick" or "source time".
-	What               string
-	Recorded, Replayed string
-}
-
-// NewReplay verifies a net, which need not be the one that was traced.
-func NewReplay(spec Spec) (*Replay, error) {
+func newReplay(spec Spec, tolerance float64) (wiring.Replay, error) {
 	if err := Verify(spec); err != nil {
 		return nil, err
 	}
-	return &Replay{spec: spec, domains: map[byte]*domainReplay{}, roles: map[string]bool{}, notes: map[string]bool{}}, nil
+	return &replay{tolerance: tolerance, spec: spec, domains: map[byte]*domainReplay{}, roles: map[string]bool{}, notes: map[string]bool{}}, nil
 }
 
-// Result returns the findings.
-func (r *Replay) Result() ReplayResult {
+func (r *replay) Result() wiring.ReplayResult {
 	result := r.result
 	for _, name := range slices.Sorted(maps.Keys(r.roles)) {
 		if r.roles[name] {
@@ -76,8 +44,7 @@ func (r *Replay) Result() ReplayResult {
 	return result
 }
 
-// Close kills the blocks.
-func (r *Replay) Close() {
+func (r *replay) Close() {
 	for _, d := range r.domains {
 		d.close()
 	}
@@ -85,14 +52,13 @@ func (r *Replay) Close() {
 
 var errDamagedTrace = errors.New("a record of the trace is damaged")
 
-// Feed replays one record. Those of a domain must come in order; any before its first state are passed over.
-func (r *Replay) Feed(record []byte) (err error) {
+func (r *replay) Feed(record []byte) (err error) {
 	if len(record) < 2 || record[0] >= maxDomains {
 		return errDamagedTrace
 	}
 	d, flags := r.domains[record[0]], record[1]
 	if d == nil {
-		d = &domainReplay{Replay: r}
+		d = &domainReplay{replay: r}
 		r.domains[record[0]] = d
 	}
 	defer func() {

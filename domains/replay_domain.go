@@ -9,11 +9,12 @@ import (
 	"unsafe"
 
 	"github.com/sinew-rt/sinew/cyclic"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // domainReplay replays one domain, in a core of its own. It needs no other, since transitions are played.
 type domainReplay struct {
-	*Replay
+	*replay
 	core    *Core
 	model   *model
 	domain  *domain
@@ -292,7 +293,10 @@ func (d *domainReplay) compare(n *node, ours *binding, name reference, label str
 	t := &d.domain.tick
 	differ := func(what string, recorded, replayed any) {
 		if d.differs = true; d.result.First == nil || t.Time < d.result.First.Time {
-			d.result.First = &Difference{d.domain.spec.Name, t.Number, t.Time, n.name, label, what, fmt.Sprint(recorded), fmt.Sprint(replayed)}
+			d.result.First = &wiring.Difference{
+				Domain: d.domain.spec.Name, Tick: t.Number, Time: t.Time, Block: n.name, Signal: label,
+				What: what, Recorded: fmt.Sprint(recorded), Replayed: fmt.Sprint(replayed),
+			}
 		}
 	}
 	a, b := place(&theirs), place(ours)
@@ -305,7 +309,7 @@ func (d *domainReplay) compare(n *node, ours *binding, name reference, label str
 	}
 	for i := range min(a.size, b.size) {
 		x, y := element(ours.signal.kind, a.data(d.recorded), i), element(ours.signal.kind, b.data(d.domain.table), i)
-		if f, ok := x.(float64); x != y && (!ok || !(math.Abs(f-y.(float64)) <= d.Tolerance)) {
+		if f, ok := x.(float64); x != y && (!ok || !(math.Abs(f-y.(float64)) <= d.tolerance)) {
 			if b.size > 1 {
 				label += fmt.Sprintf("[%d]", i)
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/domains/blocktest"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // outside stands for a sensor: what it writes depends on something that no replay has.
@@ -65,7 +66,7 @@ func statefulNet() domains.Spec {
 type tracing struct {
 	*blocktest.Net
 	t       testing.TB
-	trace   *domains.Trace
+	trace   wiring.Trace
 	records [][]byte
 }
 
@@ -75,7 +76,7 @@ func newTracing(t testing.TB) *tracing {
 
 func (r *tracing) start() {
 	var err error
-	if r.trace, err = r.Trace(); err != nil {
+	if r.trace, err = wiring.OfServer(r.Server).Trace(); err != nil {
 		r.t.Fatal(err)
 	}
 }
@@ -93,9 +94,9 @@ func (r *tracing) pass(d time.Duration) {
 	}
 }
 
-func replayOn(t *testing.T, spec domains.Spec, records [][]byte) domains.ReplayResult {
+func replayOn(t *testing.T, spec domains.Spec, records [][]byte) wiring.ReplayResult {
 	t.Helper()
-	replay, err := domains.NewReplay(spec)
+	replay, err := wiring.NewReplay(&spec, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -171,7 +172,7 @@ func TestATraceThatIsNotReadCountsItsLossAndTheReplayResumes(t *testing.T) {
 	if r.trace.Dropped() == 0 || result.Gaps != 1 || result.First != nil || len(r.records)+int(r.trace.Dropped()) != 3501+351 {
 		t.Errorf("%d records, %d dropped: %+v, %+v", len(r.records), r.trace.Dropped(), result, result.First)
 	}
-	if _, err := r.Trace(); err == nil {
+	if _, err := wiring.OfServer(r.Server).Trace(); err == nil {
 		t.Error("a second trace was opened")
 	}
 }
@@ -191,7 +192,7 @@ func FuzzReplay(f *testing.F) {
 	r.pass(50 * ms)
 	f.Add(r.records[0], r.records[1])
 	f.Fuzz(func(t *testing.T, first, second []byte) {
-		replay, err := domains.NewReplay(statefulNet())
+		replay, err := wiring.NewReplay(new(statefulNet()), 0)
 		if err != nil {
 			t.Fatal(err)
 		}

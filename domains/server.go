@@ -39,7 +39,7 @@ type Server struct {
 
 	adopted     int64 // the number of the last request whose answer is known
 	history     history
-	trace       *Trace
+	trace       *trace
 	traceOrders int64
 }
 
@@ -126,8 +126,8 @@ func (s *Server) Apply(ctx context.Context, c Change) (at time.Duration, err err
 	})
 }
 
-// Check verifies a change without making it. The core may still refuse it.
-func (s *Server) Check(c Change) error {
+// Verify checks a change without making it. The core may still refuse it.
+func (s *Server) Verify(c Change) error {
 	s.lock()
 	p := newPlan(s.model)
 	s.mu.Unlock()
@@ -237,9 +237,7 @@ func (s *Server) nodeAt(slot int) *node {
 	return s.pending.nodeAt(slot)
 }
 
-// Running names the blocks that were in one of their methods when the core
-// stopped, at most one for each domain. It is for use after a crash.
-func (s *Server) Running() []string {
+func (s daemonServer) Running() []string {
 	s.lock()
 	defer s.mu.Unlock()
 	var names []string

@@ -3,6 +3,8 @@ package domains
 import (
 	"fmt"
 	"time"
+
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // Spec describes a net. Both halves must be built from equal Specs.
@@ -20,12 +22,12 @@ type Spec struct {
 	// Resources, if not nil, lists the names that the core will supply, so
 	// that verification can refuse others.
 	Resources []string
-	// Reserved lists the resources that only Builtin blocks may have.
-	Reserved []string
-	Limits   Limits
+	Limits    Limits
 	// Convert, if set, sees each parameter value before it is checked, and each
 	// element of a list by itself. It can turn "90deg" into a number.
 	Convert func(value any, param ParamInfo) (any, error)
+
+	daemon wiring.Net
 }
 
 // Pos is where an item was written.
@@ -136,11 +138,9 @@ type BlockSpec struct {
 	// Budget is the time that one cycle may take; zero means any.
 	Budget    time.Duration
 	OnOverrun OverrunAction
-	// Builtin blocks may have the resources in Spec.Reserved, and cannot be removed.
-	Builtin bool
-	Pos     Pos
-	// Lines gives, for messages, the line of each port, parameter and resource, and of "type", "domain" and "enable".
-	Lines map[string]int
+	Pos       Pos
+
+	daemon wiring.Block
 }
 
 // TransitionKind says how a transition makes values between samples.
@@ -174,15 +174,12 @@ type TransitionSpec struct {
 	// Extrapolate makes Linear and Cubic keep their velocity while a sample is
 	// overdue, within Tolerance. By default they keep their position.
 	Extrapolate bool
-	// Snap makes a Cubic that has extrapolated step back onto its samples, rather than
-	// return slowly. It is for a reader that finds its own way back, within its own limits.
-	Snap bool
 	// Cutoff is that of Decimate's filter in Hz; the default is a fifth of To's rate.
 	Cutoff float64
 	Fixed  bool
-	// Builtin transitions cannot be removed.
-	Builtin bool
-	Pos     Pos
+	Pos    Pos
+
+	daemon wiring.Transition
 }
 
 // Crossing is one signal of a transition. Only float64 signals are

@@ -10,23 +10,16 @@ import (
 	"time"
 
 	"github.com/sinew-rt/sinew/domains/internal/wire"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
-// Trace is a stream of everything that a [Replay] needs: every signal at every tick, each change
-// to the net at its tick, and once a second the state of the blocks. The core never waits for it.
-// A Trace is for one goroutine.
-type Trace struct {
+// trace implements wiring.Trace.
+type trace struct {
 	server  *Server
 	domains []traceReader
 	asked   time.Duration // when the states last were
 	// versions holds the net as of each request that a domain may still be at. The server's mutex guards it.
 	versions []netVersion
-}
-
-// TraceRecord is one tick of one domain. Data is for [Replay.Feed].
-type TraceRecord struct {
-	Time time.Duration
-	Data []byte
 }
 
 type netVersion struct {
@@ -72,14 +65,13 @@ type tracedBlock struct {
 	Inputs map[string]string `json:",omitempty"`
 }
 
-// Trace starts a trace. There can be one at a time; close it after use.
-func (s *Server) Trace() (*Trace, error) {
+func (s daemonServer) Trace() (wiring.Trace, error) {
 	s.lock()
 	defer s.mu.Unlock()
 	if s.trace != nil {
 		return nil, errors.New("another recording for replay is under way; end it first")
 	}
-	t := &Trace{server: s, asked: s.monitors[0].ClockTime()}
+	t := &trace{server: s.Server, asked: s.monitors[0].ClockTime()}
 	t.versions = []netVersion{{s.adopted, s.model, nil, s.history.baseline(s.model)}}
 	for d, ring := range s.shared.traces {
 		r := traceReader{buffer: make([]uint64, traceHeaderWords+s.model.tableLimits[d]+traceStateBytes/8)}
@@ -108,8 +100,7 @@ func (s *Server) remember(p *plan) {
 	}
 }
 
-// Close ends the trace.
-func (t *Trace) Close() {
+func (t *trace) Close() {
 	s := t.server
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -119,17 +110,14 @@ func (t *Trace) Close() {
 	}
 }
 
-// Dropped returns how many ticks have found their queue full. A replay resumes after each gap.
-func (t *Trace) Dropped() (n uint64) {
+func (t *trace) Dropped() (n uint64) {
 	for d, ring := range t.server.shared.traces {
 		n += ring.Dropped() - t.domains[d].earlier
 	}
 	return n
 }
 
-// Read returns the records that have come since the last call, domain by domain. It does not wait.
-// Call it at least ten times a second.
-func (t *Trace) Read() (records []TraceRecord, err error) {
+func (t *trace) Read() (records []wiring.TraceRecord, err error) {
 	s := t.server
 	s.lock()
 	versions, adopted, open := t.versions, s.adopted, s.trace == t
@@ -159,7 +147,7 @@ func (t *Trace) Read() (records []TraceRecord, err error) {
 			if err != nil {
 				return nil, err
 			}
-			records = append(records, TraceRecord{time.Duration(r.buffer[traceHeaderWords])*spec.Period + spec.Phase, data})
+			records = append(records, wiring.TraceRecord{Time: time.Duration(r.buffer[traceHeaderWords])*spec.Period + spec.Phase, Data: data})
 		}
 		oldest = min(oldest, r.request)
 	}

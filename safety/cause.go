@@ -80,11 +80,8 @@ func (c Check) String() string {
 	return checkNames[c]
 }
 
-// CheckNames lists the names of all checks.
-func CheckNames() []string { return slices.Clone(checkNames[1:]) }
-
-// CheckNamed returns None for a name that no check has.
-func CheckNamed(name string) Check { return Check(max(0, slices.Index(checkNames[:], name))) }
+// checkNamed returns None for a name that no check has.
+func checkNamed(name string) Check { return Check(max(0, slices.Index(checkNames[:], name))) }
 
 // Precedes reports whether c counts as the first cause when it fails together with another check,
 // because it can bring that one about.
@@ -123,8 +120,8 @@ var reactionNames = [...]string{"", "hold", "ramp", "quick_stop", "torque_off"}
 
 func (r Reaction) String() string { return reactionNames[min(r, ReactTorqueOff)] }
 
-// ReactionNamed returns zero for a name that no reaction has.
-func ReactionNamed(name string) Reaction {
+// reactionNamed returns zero for a name that no reaction has.
+func reactionNamed(name string) Reaction {
 	return Reaction(max(0, slices.Index(reactionNames[:], name)))
 }
 

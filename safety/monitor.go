@@ -37,7 +37,7 @@ type monitor[T domains.Value] struct {
 
 	check      Check
 	reaction   Reaction
-	watcher    Watcher
+	watcher    watcher
 	beyond     debouncer
 	statistics statistics
 	seen       Observation
@@ -48,14 +48,14 @@ func (m *monitor[T]) Check(time.Duration) error {
 	switch {
 	case m.Min > m.Max:
 		return errors.New("min is above max; swap them")
-	case CheckNamed(m.Cause) == None:
+	case checkNamed(m.Cause) == None:
 		return errors.New("cause is not the name of a check; remove it")
 	}
 	return nil
 }
 
 func (m *monitor[T]) Init(*domains.Setup) error {
-	m.check, m.reaction = CheckNamed(m.Cause), ReactionNamed(m.Reaction)
+	m.check, m.reaction = checkNamed(m.Cause), reactionNamed(m.Reaction)
 	return nil
 }
 
@@ -76,7 +76,7 @@ func (m *monitor[T]) Cycle(t domains.Tick) error {
 		m.seen, m.wasWithin = Observation{Cause: bad, When: WhilePowered, Reaction: m.reaction}, false
 	}
 	m.statistics.write(m.Out.Values())
-	m.watcher.Observe(m.Member, t, m.seen)
+	m.watcher.observe(m.Member, t, m.seen)
 	return nil
 }
 
@@ -127,6 +127,6 @@ func number[T domains.Value](value T) float64 {
 }
 
 func (m *monitor[T]) Commit(t domains.Tick) error {
-	m.watcher.Commit(m.Member, t)
+	m.watcher.commit(m.Member, t)
 	return nil
 }

@@ -87,30 +87,3 @@ func (m *Member) status(p phase) MemberStatus {
 	}
 	return status
 }
-
-// Summary is what one unit, or one host's part of a unit, needs to know of another.
-type Summary struct {
-	// Running leaves out the members that are mirrors, or two parts would wait for each other.
-	Enabled, Running, Idle, Resetting bool
-	// Failure is the check of the first cause, or None.
-	Failure Check
-	// Reaction is the most severe that any cause of the failure has called for.
-	Reaction Reaction
-}
-
-// Summary reads the unit without allocating or waiting, so the cycle may call it.
-func (u *Unit) Summary() Summary {
-	p := u.phase()
-	summary := Summary{Enabled: p.enabled(), Running: p.enabled(), Idle: u.allReport(p, reportIdle), Resetting: p&resetting != 0, Reaction: p.reaction()}
-	for i := range u.members {
-		if !u.spec.Members[i].Mirror && u.members[i].shared.report.load()&reportRunning == 0 {
-			summary.Running = false
-		}
-	}
-	if first := p.get(firstField); p&failed != 0 {
-		if summary.Failure = Tripped; first < uint64(len(u.members)) {
-			summary.Failure = Check(u.members[first].shared.cause[0].Load())
-		}
-	}
-	return summary
-}

@@ -25,7 +25,7 @@ type timingWatch struct {
 
 	Member *Member `resource:"member" doc:"The block's place in its unit."`
 
-	watcher              Watcher
+	watcher              watcher
 	goals, frames, ticks tally
 	missed               int64 // in a row
 }
@@ -54,7 +54,7 @@ func (w *timingWatch) Cycle(t domains.Tick) error {
 	if missed > w.MaxGoalsInARow {
 		seen.Cause = Cause{Check: MissedGoals, Value: float64(missed), Limit: float64(w.MaxGoalsInARow)}
 	}
-	if w.watcher.Decision().State == Running {
+	if w.watcher.decision.State == Running {
 		lost := false
 		for _, in := range w.Measured {
 			event := in.Event()
@@ -66,12 +66,12 @@ func (w *timingWatch) Cycle(t domains.Tick) error {
 		w.goals.count, w.frames.count, w.ticks.count = 0, 0, 0
 	}
 	w.missed = missed
-	w.watcher.Observe(w.Member, t, seen)
+	w.watcher.observe(w.Member, t, seen)
 	return nil
 }
 
 func (w *timingWatch) Commit(t domains.Tick) error {
-	w.watcher.Commit(w.Member, t)
+	w.watcher.commit(w.Member, t)
 	return nil
 }
 

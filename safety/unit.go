@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 	"unsafe"
+
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // State is the state of a member or of a whole unit.
@@ -63,8 +65,8 @@ type UnitSpec struct {
 type MemberSpec struct {
 	Name, Domain string
 	Period       time.Duration // of the domain
-	// Mirror marks a member that stands for the unit's part on another host.
-	Mirror bool
+
+	daemon wiring.Member
 }
 
 // Words is the size of the memory that the unit needs.

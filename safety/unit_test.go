@@ -15,7 +15,7 @@ func newTestUnit(domains string) *Unit {
 		Reaction: ReactRamp, Reactions: map[Check]Reaction{DriveProblem: ReactQuickStop, Temperature: ReactHold, SafeTorqueOff: ReactTorqueOff},
 	}
 	for _, domain := range domains {
-		spec.Members = append(spec.Members, MemberSpec{Domain: string(domain), Period: time.Millisecond, Mirror: domain == 'M'})
+		spec.Members = append(spec.Members, MemberSpec{Domain: string(domain), Period: time.Millisecond})
 	}
 	u, err := NewUnit(spec, make([]atomic.Uint64, spec.Words()))
 	if err != nil {
@@ -198,48 +198,6 @@ func TestADomainThatStallsIsNamedByTheOthersAndBlocksTheReset(t *testing.T) {
 	}
 }
 
-func TestTwoHostsThatMirrorEachOtherRunAndFailAsOne(t *testing.T) {
-	hosts := []*crew{newCrew("aM"), newCrew("aM")}
-	var silence time.Duration
-	var fault Check
-	for i, host := range hosts {
-		host.meddle = func(member int, seen *Observation) {
-			if tick, now := seen.Tick, seen.Time; member == 1 {
-				*seen = Mirror(hosts[1-i].Summary(), silence, 10*time.Millisecond)
-				seen.Tick, seen.Time = tick, now
-			} else if i == 0 {
-				seen.Cause.Check = fault
-			}
-		}
-	}
-	both := func(do func(*crew) bool) {
-		t.Helper()
-		if !do(hosts[0]) || !do(hosts[1]) {
-			t.Fatalf("%+v\n%+v", hosts[0].Status(), hosts[1].Status())
-		}
-		for range 5 {
-			hosts[0].tick(1)
-			hosts[1].tick(1)
-		}
-	}
-	wait := func(*crew) bool { return true }
-	runs := func(c *crew) bool { return c.decisions[0].UnitRunning }
-	both(wait)
-	both((*crew).Enable)
-	both(runs)
-	fault = DriveProblem
-	both(wait)
-	hosts[1].expect(t, "inhibited failure", 1, RemoteFailure)
-	fault = None
-	both((*crew).reset)
-	both((*crew).Enable)
-	both(runs)
-	silence = 11 * time.Millisecond
-	both(wait)
-	hosts[0].expect(t, "inhibited failure", 1, RemoteSilent)
-	both(func(c *crew) bool { return !c.reset() })
-}
-
 func TestStatusIsWholeWhileThreadsFailAndReset(t *testing.T) {
 	c := newCrew("abc")
 	c.spec.MaxSilence, c.spec.StartTimeout = time.Hour, time.Hour
@@ -264,17 +222,17 @@ func TestStatusIsWholeWhileThreadsFailAndReset(t *testing.T) {
 			t.Errorf("a torn cause: %+v", cause)
 			break
 		}
-		_ = c.CompleteReset() || c.Enable() || c.Summary().Resetting || c.BeginReset()
+		_ = c.CompleteReset() || c.Enable() || c.summary().Running || c.BeginReset()
 	}
 	domains.Wait()
 }
 
 func TestEveryCheckHasItsOwnName(t *testing.T) {
-	if len(CheckNames()) != int(Collision) || CheckNamed("none") != None || CheckNamed("bogus") != None {
-		t.Fatal(CheckNames())
+	if len(checkNames)-1 != int(Collision) || checkNamed("none") != None || checkNamed("bogus") != None {
+		t.Fatal(checkNames[1:])
 	}
-	for i, name := range CheckNames() {
-		if CheckNamed(name) != Check(i+1) {
+	for i, name := range checkNames[1:] {
+		if checkNamed(name) != Check(i+1) {
 			t.Error(name)
 		}
 	}

@@ -16,8 +16,10 @@ var mayImport = map[string][]string{
 
 // mayShare lists the packages under internal that a library has in common with the daemon, and hides from its users.
 var mayShare = map[string][]string{
-	"api":    {"internal/endpoint", "internal/segment"},
-	"motion": {"internal/motion"},
+	"api":     {"internal/endpoint", "internal/segment"},
+	"motion":  {"internal/motion"},
+	"domains": {"internal/wiring"},
+	"safety":  {"internal/wiring"},
 }
 
 func topFolder(pkg string) string {

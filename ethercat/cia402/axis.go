@@ -133,12 +133,9 @@ func (b *BrakeOutput) apply(value uint64, released bool) uint64 {
 	return value &^ (1 << b.Bit)
 }
 
-// Zero returns the offset that is subtracted from the position.
-func (a *Axis) Zero() float64 { return a.machine.nextZero }
-
-// SetZero changes the offset from the next Read on, and reports whether it is in range. The axis does
+// SetZeroOffset changes Config.ZeroOffset from the next Read on, and reports whether it is in range. The axis does
 // not move: the next position target must be in the new frame, or it fails as a first step would.
-func (a *Axis) SetZero(zero float64) bool {
+func (a *Axis) SetZeroOffset(zero float64) bool {
 	ok := math.Abs(zero) <= maxCounts*math.Abs(a.machine.scale.position)
 	if ok {
 		a.machine.nextZero = zero

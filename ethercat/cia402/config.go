@@ -48,7 +48,7 @@ type Config struct {
 	AbsoluteRange  int64
 	AbsoluteCenter float64
 
-	// MaxFirstStep bounds the first position target after enabling, waiting, a change of mode or SetZero.
+	// MaxFirstStep bounds the first position target after enabling, waiting, a change of mode or SetZeroOffset.
 	// The default is 0.02 rad or 2 mm.
 	MaxFirstStep float64
 	// RestVelocity is the speed below which the brake may close. The default is 0.02 rad/s or 2 mm/s.

@@ -207,7 +207,7 @@ func (m *machine) measure(in *inputs) {
 	}
 	m.still.update(m.encoder.counts)
 
-	f.Statusword, f.State = in.statusword, StateOf(in.statusword)
+	f.Statusword, f.State = in.statusword, stateOf(in.statusword)
 	f.Warning, f.Limited = in.statusword&statusWarning != 0, in.statusword&statusLimit != 0
 	m.errorCode = coe.ErrorCode(in.errorCode)
 	if f.Mode = m.out.mode; in.hasMode {

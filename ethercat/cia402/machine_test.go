@@ -25,7 +25,7 @@ func newBench(c Config) *bench {
 }
 
 func (b *bench) obey() {
-	state := StateOf(b.in.statusword)
+	state := stateOf(b.in.statusword)
 	b.in.mode = b.out.mode
 	switch word := b.out.controlword; {
 	case state.Faulted() && word != controlFaultReset:
@@ -73,7 +73,7 @@ func TestStatuswordsOfRealDrives(t *testing.T) {
 		OperationEnabled: {0x0237, 0x0AB7, 0x1A37, 0x1637, 0x12B7, 0x16B7}, QuickStopActive: {0x1617}, Fault: {0x0208, 0x1288},
 	} {
 		for _, word := range words {
-			if got := StateOf(word); got != want {
+			if got := stateOf(word); got != want {
 				t.Errorf("0x%04X is %v, want %v", word, got, want)
 			}
 		}
@@ -84,7 +84,7 @@ func TestEveryStatuswordThatTheProfileDefinesDecodes(t *testing.T) {
 	for word := range 1 << 16 {
 		want := map[int]State{0x00: NotReady, 0x40: SwitchOnDisabled, 0x0F: FaultReaction, 0x08: Fault}[word&0x4F] |
 			map[int]State{0x21: ReadyToSwitchOn, 0x23: SwitchedOn, 0x27: OperationEnabled, 0x07: QuickStopActive}[word&0x6F]
-		if got := StateOf(uint16(word)); got != want && (want != Unknown || got.powered()) {
+		if got := stateOf(uint16(word)); got != want && (want != Unknown || got.powered()) {
 			t.Fatalf("0x%04X is %v, want %v", word, got, want)
 		}
 	}

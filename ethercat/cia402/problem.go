@@ -49,7 +49,7 @@ func (p Problem) String() string {
 
 // Cause says what happened.
 func (p Problem) Cause() string {
-	state := fmt.Sprintf("%q (statusword 0x%04X)", StateOf(p.Statusword), p.Statusword)
+	state := fmt.Sprintf("%q (statusword 0x%04X)", stateOf(p.Statusword), p.Statusword)
 	fault := p.ErrorCode.String()
 	if p.ErrorCode == 0 {
 		fault = "no error code given"
@@ -102,7 +102,7 @@ func (p Problem) Remedy() string {
 		switch {
 		case p.Statusword&statusVoltage == 0:
 			return "it reports no motor voltage: check the supply and the STO inputs"
-		case StateOf(p.Statusword) == SwitchedOn:
+		case stateOf(p.Statusword) == SwitchedOn:
 			return "check its enable input and that commutation succeeds under this load, or allow more time"
 		}
 		return "check its STO and enable inputs, and that it takes its commands from the bus"

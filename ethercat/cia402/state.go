@@ -60,9 +60,9 @@ const (
 	controlFaultReset     = 0x80
 )
 
-// StateOf decodes a statusword. It heeds the quick-stop bit only while the drive has power,
+// stateOf decodes a statusword. It heeds the quick-stop bit only while the drive has power,
 // because drives differ on it before that.
-func StateOf(statusword uint16) State {
+func stateOf(statusword uint16) State {
 	switch progress := statusword & 7; {
 	case statusword&statusFault != 0 && progress == 7:
 		return FaultReaction
@@ -172,7 +172,7 @@ type Feedback struct {
 	// Torque is 0 unless HasTorque.
 	Torque    float64
 	HasTorque bool
-	// Epoch changes whenever Position does not continue from the last tick's: after homing, SetZero or a power cycle.
+	// Epoch changes whenever Position does not continue from the last tick's: after homing, SetZeroOffset or a power cycle.
 	Epoch uint32
 
 	Problem Problem

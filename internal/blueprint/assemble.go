@@ -8,6 +8,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // commandPorts are the ports of an actuator that a config may feed from elsewhere.
@@ -18,10 +19,10 @@ func (b *Blueprint) assemble(problems *tomlfile.Problems) {
 	tables := &b.Config.Net
 	b.Net.Convert, b.Net.Limits = convertParam, domains.Limits(tables.NetLimits)
 	for i := range b.Net.Blocks {
-		b.Net.Blocks[i].Builtin = true
+		wiring.OfBlock(&b.Net.Blocks[i]).Builtin = true
 	}
 	for i := range b.Net.Transitions {
-		b.Net.Transitions[i].Builtin = true
+		wiring.OfTransition(&b.Net.Transitions[i]).Builtin = true
 	}
 	for _, alias := range tables.Aliases {
 		b.Net.Aliases = append(b.Net.Aliases, domains.Alias{Name: string(alias.Name), Signal: alias.Signal, Pos: pos(alias.Place)})
@@ -56,8 +57,8 @@ func (b *Blueprint) rebindCommands(r *Robot) {
 			if signal == nil {
 				break
 			}
-			block.Lines = own(block.Lines)
-			if block.Ports[port], block.Lines[port] = element(*signal, i), table.At(commandPorts[p]).Line; *signal == "" {
+			lines := ownLines(block)
+			if block.Ports[port], lines[port] = element(*signal, i), table.At(commandPorts[p]).Line; *signal == "" {
 				delete(block.Ports, port)
 			}
 		}
@@ -118,7 +119,7 @@ func (b *Blueprint) changeFixedBlock(standard *domains.BlockSpec, table *config.
 		problems.Add(table.Place, "block %q is a fixed part of the standard net, and cannot be changed or replaced; give yours another name", table.Name)
 		return
 	}
-	standard.Lines = own(standard.Lines)
+	lines := ownLines(standard)
 	for _, key := range table.Given() {
 		node := table.Keys[key]
 		switch {
@@ -128,7 +129,7 @@ func (b *Blueprint) changeFixedBlock(standard *domains.BlockSpec, table *config.
 		case node.Value == "":
 			delete(standard.Ports, key)
 		default:
-			standard.Ports[key], standard.Lines[key] = plainValue(node), node.Line
+			standard.Ports[key], lines[key] = plainValue(node), node.Line
 		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
 	"github.com/sinew-rt/sinew/internal/units"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // keysOf returns the names that a block type or a group gives to its ports, parameters and resource ports.
@@ -46,22 +47,23 @@ func (b *Blueprint) declareBlock(spec domains.BlockSpec, table *config.Block, pr
 	spec.OnOverrun = cmp.Or(domains.OverrunAction(table.OnOverrun), spec.OnOverrun)
 	spec.Ports, spec.Params, spec.Resources, spec.Sizes = own(spec.Ports), own(spec.Params), own(spec.Resources), own(spec.Sizes)
 	maps.Copy(spec.Sizes, table.Sizes)
-	spec.Lines = map[string]int{}
+	lines := map[string]int{}
+	wiring.OfBlock(&spec).Lines = lines
 	for _, key := range []string{"type", "domain", "enable"} {
-		spec.Lines[key] = table.At(key).Line
+		lines[key] = table.At(key).Line
 	}
 	ports, params, resources := b.sortKeys(spec, table, problems)
 	for key, node := range ports {
-		if spec.Ports[key], spec.Lines[key] = plainValue(node), node.Line; node.Value == "" {
+		if spec.Ports[key], lines[key] = plainValue(node), node.Line; node.Value == "" {
 			delete(spec.Ports, key)
 		}
 	}
 	for key, node := range params {
-		spec.Params[key], spec.Lines[key] = plainValue(node), node.Line
+		spec.Params[key], lines[key] = plainValue(node), node.Line
 	}
 	for key, node := range resources {
 		name, isText := node.Value.(string)
-		if spec.Resources[key], spec.Lines[key] = name, node.Line; !isText {
+		if spec.Resources[key], lines[key] = name, node.Line; !isText {
 			problems.Add(node.Place(), "%s: write the resource's name in quotes", key)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/motion"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 func element(signal string, i int) string { return fmt.Sprintf("%s[%d]", signal, i) }
@@ -39,17 +40,18 @@ func (b *Blueprint) addMotion(r *Robot) {
 		Name: r.Signal("motion"), Type: "motion", Domain: trajectory, Pos: at, Ports: ports,
 		Resources: map[string]string{"engine": b.resource(r.EngineResource())},
 	})
-	b.Net.Transitions = append(b.Net.Transitions, feedback, domains.TransitionSpec{
+	interpolator := domains.TransitionSpec{
 		Name: r.Signal("interpolator"), Kind: domains.Cubic, From: trajectory, To: b.BusDomain(), Pos: at,
 		// Late goals are judged by the robot's timing block, which must be the first to act.
 		Extrapolate: true, Tolerance: time.Duration(r.MaxMissedGoals()+1) * r.Period,
 		// The way back to the goals is the goal keeper's, which knows the joints' limits.
-		Snap: true,
 		Signals: []domains.Crossing{{
 			From: r.Signal("goal.position"), FromVelocity: r.Signal("goal.velocity"),
 			To: r.Signal("interpolated.position"), ToVelocity: r.Signal("interpolated.velocity"), ToAcceleration: r.Signal("interpolated.acceleration"),
 		}},
-	})
+	}
+	wiring.OfTransition(&interpolator).Snap = true
+	b.Net.Transitions = append(b.Net.Transitions, feedback, interpolator)
 }
 
 // EngineResource is the name under which the robot's motion block gets its engine.

@@ -5,9 +5,23 @@ import (
 
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 func pos(at tomlfile.Place) domains.Pos { return domains.Pos{File: at.File, Line: at.Line} }
+
+// builtin makes a block part of the standard net, and keeps it on.
+func builtin(block domains.BlockSpec) domains.BlockSpec {
+	block.Fixed, wiring.OfBlock(&block).Builtin = true, true
+	return block
+}
+
+// ownLines returns the lines of a block's keys, in a map that it shares with no other.
+func ownLines(block *domains.BlockSpec) map[string]int {
+	part := wiring.OfBlock(block)
+	part.Lines = own(part.Lines)
+	return part.Lines
+}
 
 func (b *Blueprint) addDomains() {
 	b.Net.Resources = []string{}
@@ -21,7 +35,8 @@ func (b *Blueprint) addDomains() {
 
 // resource declares the name of an object that the core will supply to blocks of the standard net only.
 func (b *Blueprint) resource(name string) string {
-	b.Net.Reserved = append(b.Net.Reserved, name)
+	net := wiring.OfNet(&b.Net)
+	net.Reserved = append(net.Reserved, name)
 	return b.sharedResource(name)
 }
 

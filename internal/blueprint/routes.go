@@ -11,6 +11,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/bridge"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 func (b *Blueprint) addChannel(c bridge.Channel, route Route) int {
@@ -149,7 +150,7 @@ func (b *Blueprint) every(t domains.TransitionSpec, problems *tomlfile.Problems)
 			const rounding = 1e-9
 			every = max(every, int64(math.Ceil(1/(table.MaxRate*b.period(config.Name(t.From)).Seconds())-rounding)))
 		}
-		if every > 1 && t.Builtin {
+		if every > 1 && wiring.OfTransition(&t).Builtin {
 			problems.Add(table.Place, "the standard transition %q needs every sample; remove divisor and max_rate, or slow its domain", t.Name)
 		}
 		return every

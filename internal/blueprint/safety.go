@@ -41,7 +41,7 @@ func (b *Blueprint) addSafety(problems *tomlfile.Problems) {
 }
 
 func (u *Unit) setReactions(problems *tomlfile.Problems) {
-	usual := safety.ReactionNamed(u.Config.Reaction)
+	usual := reactionNamed(u.Config.Reaction)
 	u.Spec.Reaction, u.Spec.Reactions = usual, map[safety.Check]safety.Reaction{
 		safety.EmergencyStop: max(usual, safety.ReactQuickStop), safety.Watchdog: max(usual, safety.ReactQuickStop),
 		safety.SafeTorqueOff: safety.ReactTorqueOff,
@@ -55,9 +55,9 @@ func (u *Unit) setReactions(problems *tomlfile.Problems) {
 	for _, name := range slices.Sorted(maps.Keys(u.Config.Reactions)) {
 		node := u.Config.Reactions[name]
 		word, _ := node.Value.(string)
-		switch check, reaction := safety.CheckNamed(name), safety.ReactionNamed(word); {
+		switch check, reaction := checkNamed(name), reactionNamed(word); {
 		case check == safety.None:
-			problems.Add(node.Place(), "reactions: there is no cause %q; %s", name, problems.Suggest(name, safety.CheckNames()))
+			problems.Add(node.Place(), "reactions: there is no cause %q; %s", name, problems.Suggest(name, CheckNames()))
 		case reaction == 0:
 			problems.Add(node.Place(), "%s: write \"hold\", \"ramp\", \"quick_stop\" or \"torque_off\"", name)
 		default:
@@ -71,7 +71,8 @@ func (b *Blueprint) addMember(u *Unit, block domains.BlockSpec, member Member) {
 	if block.Resources == nil {
 		block.Resources = map[string]string{}
 	}
-	block.Fixed, block.Builtin, block.Resources["member"] = true, true, b.join(u, block.Name, block.Domain, member)
+	block = builtin(block)
+	block.Resources["member"] = b.join(u, block.Name, block.Domain, member)
 	b.Net.Blocks = append(b.Net.Blocks, block)
 }
 

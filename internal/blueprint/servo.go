@@ -9,6 +9,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/wiring"
 	_ "github.com/sinew-rt/sinew/motion/servo" // its block types
 )
 
@@ -127,7 +128,7 @@ func (b *Blueprint) addEstimator(j *Joint, index int, problems *tomlfile.Problem
 	block := b.jointBlock(j, "estimator", "velocity_estimator", map[string]any{"position": j.Signal("position")},
 		map[string]any{"cutoff": table.Cutoff, "max_speed": impossible * max(j.Limits.Velocity, j.count()/b.Bus.Period.Seconds())})
 	if table.From == "edges" {
-		block.Ports["edge_time"], block.Lines = table.EdgeTime, map[string]int{"edge_time": table.At("edge_time").Line}
+		block.Ports["edge_time"], wiring.OfBlock(&block).Lines = table.EdgeTime, map[string]int{"edge_time": table.At("edge_time").Line}
 		maps.Copy(block.Params, map[string]any{"resolution": j.count(), "edge_tick": table.EdgeTick, "edge_bits": table.EdgeBits})
 	} else if !table.Has("cutoff") {
 		block.Params["cutoff"] = 0.2 / b.Bus.Period.Seconds()

@@ -11,6 +11,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/bridge"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/external"
+	"github.com/sinew-rt/sinew/internal/wiring"
 	"github.com/sinew-rt/sinew/safety"
 )
 
@@ -158,7 +159,9 @@ func (b *Blueprint) isGroup(block string) bool {
 func (b *Blueprint) cutUnit(u *Unit) {
 	link, channels := b.LinkDomain(), b.Placement.Layout.Channels
 	standIn := func(name string) safety.MemberSpec {
-		return safety.MemberSpec{Name: name, Domain: link, Period: b.period(config.Name(link)), Mirror: true}
+		spec := safety.MemberSpec{Name: name, Domain: link, Period: b.period(config.Name(link))}
+		wiring.OfMember(&spec).Mirror = true
+		return spec
 	}
 	for i, member := range u.Spec.Members {
 		if b.Block(member.Name) == nil {
@@ -177,10 +180,10 @@ func (b *Blueprint) cutUnit(u *Unit) {
 		}
 	}
 	if len(u.Absent)+len(u.Parts) > 0 {
-		b.Net.Blocks = append(b.Net.Blocks, domains.BlockSpec{
-			Name: name, Type: "bridge_unit", Domain: link, Fixed: true, Builtin: true, Pos: pos(u.Config.Place),
+		b.Net.Blocks = append(b.Net.Blocks, builtin(domains.BlockSpec{
+			Name: name, Type: "bridge_unit", Domain: link, Pos: pos(u.Config.Place),
 			Resources: map[string]string{"mirror": b.resource(u.MirrorResource())},
-		})
+		}))
 	}
 }
 
@@ -198,10 +201,10 @@ func (b *Blueprint) keepGoalsLocally(r *Robot) {
 		return
 	}
 	keeper.Ports["running"] = name
-	b.Net.Blocks = append(b.Net.Blocks, domains.BlockSpec{
-		Name: name, Type: "logic", Domain: b.BusDomain(), Fixed: true, Builtin: true, Pos: pos(r.Config.Place),
+	b.Net.Blocks = append(b.Net.Blocks, builtin(domains.BlockSpec{
+		Name: name, Type: "logic", Domain: b.BusDomain(), Pos: pos(r.Config.Place),
 		Ports: map[string]any{"in": local, "out": name}, Params: map[string]any{"op": "and"},
-	})
+	}))
 }
 
 // countFramesLocally leaves each bus's lost frames to its own host. Elsewhere a silent bridge would pass for them.
@@ -230,10 +233,10 @@ func (b *Blueprint) addSender(channel int) {
 		signals, _ := ports[port].([]string)
 		ports[port] = append(signals, lane.Signal)
 	}
-	b.Net.Blocks = append(b.Net.Blocks, domains.BlockSpec{
-		Name: "bridge." + c.Name, Type: "bridge_send", Domain: b.Placement.Routes[channel].From, Fixed: true, Builtin: true,
+	b.Net.Blocks = append(b.Net.Blocks, builtin(domains.BlockSpec{
+		Name: "bridge." + c.Name, Type: "bridge_send", Domain: b.Placement.Routes[channel].From,
 		Pos: pos(b.Config.Hosts[b.Host].Place), Ports: ports, Resources: map[string]string{"outlet": b.resource(ChannelResource(channel))},
-	})
+	}))
 }
 
 // receiver returns a block that gives a lane's newest value.
@@ -243,12 +246,12 @@ func (b *Blueprint) receiver(channel int, name, from, to string) domains.BlockSp
 		b.resource(resource)
 	}
 	lane := laneOf(c, from)
-	return domains.BlockSpec{
+	return builtin(domains.BlockSpec{
 		Name: name, Type: "bridge_receive" + map[domains.Kind]string{domains.Int: "_int", domains.Bool: "_bool"}[c.Lanes[lane].Kind],
-		Domain: b.Placement.Routes[channel].To, Fixed: true, Builtin: true, Pos: pos(b.Config.Hosts[c.From].Place),
+		Domain: b.Placement.Routes[channel].To, Pos: pos(b.Config.Hosts[c.From].Place),
 		Ports: map[string]any{"out": to}, Sizes: map[string]int{"n": c.Lanes[lane].Size},
 		Params: map[string]any{"lane": int64(lane)}, Resources: map[string]string{"inlet": resource},
-	}
+	})
 }
 
 func (b *Blueprint) addOutputReceivers(channel int) {

@@ -3,7 +3,7 @@ package blueprint
 import (
 	"fmt"
 
-	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // Summary is what checking a config reports.
@@ -27,7 +27,7 @@ func (b *Blueprint) Summary() Summary {
 		OK: true, Robots: len(b.Robots), Slaves: len(b.Bus.Slaves), Units: len(b.Units),
 		Domains: len(b.Net.Domains), Warnings: append([]string{}, b.Warnings...),
 	}
-	s.Warnings = append(s.Warnings, domains.Overloads(b.Net)...)
+	s.Warnings = append(s.Warnings, wiring.Overloads(&b.Net)...)
 	for i, slave := range b.Bus.Slaves {
 		if slave.ESI != nil {
 			for _, warning := range slave.ESI.Warnings {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/wiring"
 	"github.com/sinew-rt/sinew/safety"
 )
 
@@ -54,8 +55,6 @@ type Part struct {
 
 type mirrorBlock struct {
 	Mirror *Mirror `resource:"mirror" doc:"The unit and its channels."`
-
-	watcher safety.Watcher
 }
 
 func (b *mirrorBlock) Cycle(t domains.Tick) error {
@@ -64,20 +63,20 @@ func (b *mirrorBlock) Cycle(t domains.Tick) error {
 	}
 	m := b.Mirror
 	for _, member := range m.Absent {
-		b.watcher.Observe(member, t, safety.Observation{})
+		member.Observe(safety.Observation{Tick: t.Number, Time: t.Time, Running: true, Idle: true})
 	}
 	for _, part := range m.Parts {
 		remote, age := part.hear(t.Time, m.Timeout)
 		restarted := part.session != 0 && part.session != part.Inlet.readSession
 		if part.session = part.Inlet.readSession; age <= m.Timeout && !restarted {
-			if part.remoteEnabled && !remote.Enabled && remote.Failure == safety.None {
+			if part.remoteEnabled && !remote.Enabled && remote.Failure == uint8(safety.None) {
 				m.Unit.Disable()
 			}
 			part.remoteEnabled = remote.Enabled
 		} else {
 			part.remoteEnabled = false
 		}
-		seen := safety.Mirror(remote, age, m.Timeout)
+		seen := mirrored(remote, age, m.Timeout)
 		if restarted {
 			// That its part is off is no request to disable, after which an enable would need no reset.
 			seen = safety.Observation{Cause: safety.Cause{Check: safety.RemoteSilent, Code: Restarted}, Idle: true}
@@ -88,11 +87,24 @@ func (b *mirrorBlock) Cycle(t domains.Tick) error {
 	return nil
 }
 
+// mirrored returns what the member observes that stands for a part, given the part's last summary and its age.
+func mirrored(remote wiring.Summary, age, maxSilence time.Duration) safety.Observation {
+	switch {
+	case age > maxSilence:
+		return safety.Observation{Cause: safety.Cause{Check: safety.RemoteSilent, Value: age.Seconds(), Limit: maxSilence.Seconds()}, Idle: true}
+	case remote.Failure != uint8(safety.None):
+		// The unit stops as one: an emergency stop over there ends a ramp or a hold here too.
+		cause := safety.Cause{Check: safety.RemoteFailure, Code: uint64(remote.Failure)}
+		return safety.Observation{Cause: cause, When: safety.WhilePowered, Reaction: safety.Reaction(remote.Reaction), AllowsReset: true, Idle: true}
+	}
+	return safety.Observation{Running: remote.Running, Idle: true}
+}
+
 // hear returns the part's newest state and its age since it was sent, so that a delay counts as silence.
-func (p *Part) hear(now, timeout time.Duration) (safety.Summary, time.Duration) {
+func (p *Part) hear(now, timeout time.Duration) (wiring.Summary, time.Duration) {
 	in := p.Inlet
 	if in.count == 0 {
-		return safety.Summary{}, math.MaxInt64
+		return wiring.Summary{}, math.MaxInt64
 	}
 	payload, age := in.slots[0].payload(), now-in.local(in.slots[0].sent())
 	if age <= timeout {
@@ -100,9 +112,9 @@ func (p *Part) hear(now, timeout time.Duration) (safety.Summary, time.Duration) 
 	} else {
 		p.Heard.Store(nil)
 	}
-	return safety.Summary{
+	return wiring.Summary{
 		Enabled: payload[0]&flagEnabled != 0, Running: payload[0]&flagRunning != 0,
-		Failure: safety.Check(payload[1]), Reaction: safety.Reaction(payload[2]),
+		Failure: payload[1], Reaction: payload[2],
 	}, age
 }
 
@@ -121,9 +133,9 @@ func (b *mirrorBlock) Commit(t domains.Tick) error {
 		// The note is read first, so that the state beside it is never the older of the two.
 		payload := part.Outlet.payload()
 		size, _ := part.Said.Load(payload[summarySize:])
-		own := m.Unit.Summary()
+		own := wiring.Summarise(m.Unit)
 		payload[0] = byte(bit(own.Enabled)*flagEnabled | bit(own.Running)*flagRunning)
-		payload[1], payload[2] = byte(own.Failure), byte(own.Reaction)
+		payload[1], payload[2] = own.Failure, own.Reaction
 		part.Outlet.send(summarySize+size, t.Time)
 	}
 	return nil

@@ -58,7 +58,7 @@ func (m *model) applyOffsets() {
 		for i, share := range motor.shares {
 			zero -= share * current.Offsets[i]
 		}
-		motor.axis.SetZero(zero) // the server has checked the range
+		motor.axis.SetZeroOffset(zero) // the server has checked the range
 	}
 }
 

@@ -40,7 +40,7 @@ type zoneWatch struct {
 	Member          *safety.Member `resource:"member" doc:"The block's place in its unit."`
 	Events          *cyclic.Ring   `resource:"events,optional" doc:"Takes what the robot enters, leaves and touches."`
 
-	watcher safety.Watcher
+	running bool // the unit, at the last tick
 	// best is by rule: the furthest that the robot has been from breaking it, as far as that matters.
 	best           []float64
 	ahead          []float64
@@ -88,12 +88,15 @@ func (b *zoneWatch) Cycle(t domains.Tick) error {
 	} else {
 		b.baseKnown = false
 	}
-	b.watcher.Observe(b.Member, t, safety.Observation{Cause: cause})
+	// It drives nothing, so it is always off, and runs whenever its unit wants it to.
+	b.Member.Observe(safety.Observation{Tick: t.Number, Time: t.Time, Cause: cause, Running: true, Idle: true})
 	return nil
 }
 
 func (b *zoneWatch) Commit(t domains.Tick) error {
-	b.watcher.Commit(b.Member, t)
+	if !t.Rehearsal {
+		b.running = b.Member.Decide().UnitRunning
+	}
 	return nil
 }
 
@@ -104,7 +107,7 @@ func (b *zoneWatch) watch(t domains.Tick, w *watching) safety.Cause {
 	}
 	b.report(w, t.Time)
 	// A robot that stands in violation may be reset and enabled: how else would it get out?
-	running := b.watcher.Decision().UnitRunning
+	running := b.running
 	for rule := selfRule; rule < len(w.Robot.Zones); rule++ {
 		if best := &b.best[rule-selfRule]; !running {
 			*best = b.distance(w, rule, b.Margin+retreatSlack).Distance

@@ -10,6 +10,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // netEdit turns the differences between two blueprints into one change to the running net. That net may
@@ -42,7 +43,7 @@ func (e *netEdit) editBlocks() {
 	}
 	for _, block := range e.next.Net.Blocks {
 		old := e.old.Block(block.Name)
-		alike := old != nil && reflect.DeepEqual(wiring(*old), wiring(block))
+		alike := old != nil && reflect.DeepEqual(connections(*old), connections(block))
 		if alike && e.retune(old, &block) {
 			continue
 		}
@@ -60,18 +61,19 @@ func (e *netEdit) editTransitions() {
 	for _, t := range e.next.Net.Transitions {
 		was := old[t.Name]
 		delete(old, t.Name)
-		if was.Pos = t.Pos; !reflect.DeepEqual(was, t) && e.create("transition", t.Name, t.Pos, t.Fixed || t.Builtin) {
+		if was.Pos = t.Pos; !reflect.DeepEqual(was, t) && e.create("transition", t.Name, t.Pos, t.Fixed || wiring.OfTransition(&t).Builtin) {
 			e.change.CreateTransitions = append(e.change.CreateTransitions, t)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(old)) {
-		e.remove("transition", name, old[name].Fixed || old[name].Builtin)
+		t := old[name]
+		e.remove("transition", name, t.Fixed || wiring.OfTransition(&t).Builtin)
 	}
 }
 
-// wiring is what two blocks must have alike to differ in their parameters at most.
-func wiring(b domains.BlockSpec) domains.BlockSpec {
-	b.Params, b.Pos, b.Lines = nil, domains.Pos{}, nil
+// connections is what two blocks must have alike to differ in their parameters at most.
+func connections(b domains.BlockSpec) domains.BlockSpec {
+	b.Params, b.Pos, wiring.OfBlock(&b).Lines = nil, domains.Pos{}, nil
 	b.Ports, b.Resources, b.Sizes = orNil(b.Ports), orNil(b.Resources), orNil(b.Sizes)
 	return b
 }
@@ -103,7 +105,7 @@ func (e *netEdit) retune(old, block *domains.BlockSpec) bool {
 	if params == nil {
 		return true
 	}
-	err := e.net.Check(domains.Change{Params: params})
+	err := e.net.Verify(domains.Change{Params: params})
 	switch standard := e.isStandard(block.Name); {
 	case standard && block.Fixed:
 		e.problems.Add(e.place(block.Pos), "this changes block %s, a fixed part of the standard net; %s", block.Name, restartRemedy)

@@ -11,15 +11,15 @@ import (
 	"math"
 	"strings"
 
-	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/plain"
 	"github.com/sinew-rt/sinew/internal/recording"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // Run replays the recording at path, on the net of its own config unless another is named.
-func Run(ctx context.Context, path, configPath string, tolerance float64) (result domains.ReplayResult, err error) {
+func Run(ctx context.Context, path, configPath string, tolerance float64) (result wiring.ReplayResult, err error) {
 	if tolerance < 0 || math.IsNaN(tolerance) {
 		return result, errors.New("--tolerance must be 0 or more")
 	}
@@ -34,12 +34,11 @@ func Run(ctx context.Context, path, configPath string, tolerance float64) (resul
 		if b, err = b.Share(r.Header.Host); err != nil {
 			return fmt.Errorf("the config must have the host that made the recording: %w", err)
 		}
-		replay, err := domains.NewReplay(b.Net)
+		replay, err := wiring.NewReplay(&b.Net, tolerance)
 		if err != nil {
 			return err
 		}
 		defer replay.Close()
-		replay.Tolerance = tolerance
 		err = r.Each(func(e *recording.Entry) error {
 			if trace := e.GetTrace(); trace != nil && ctx.Err() == nil {
 				return replay.Feed(trace.Data)
@@ -96,7 +95,7 @@ func Command(ctx context.Context, path, configPath string, tolerance float64, as
 	return err
 }
 
-func object(r domains.ReplayResult) map[string]any {
+func object(r wiring.ReplayResult) map[string]any {
 	list := func(names []string) []string { return append([]string{}, names...) }
 	o := map[string]any{
 		"ticks": r.Ticks, "changes": r.Changes, "gaps": r.Gaps, "run": list(r.Run), "played": list(r.Played), "notes": list(r.Notes), "difference": nil,
@@ -110,7 +109,7 @@ func object(r domains.ReplayResult) map[string]any {
 	return o
 }
 
-func text(r domains.ReplayResult) string {
+func text(r wiring.ReplayResult) string {
 	var b strings.Builder
 	line := func(format string, args ...any) { b.WriteString(plain.Text(fmt.Sprintf(format, args...)) + "\n") }
 	if d := r.First; d != nil {

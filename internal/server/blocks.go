@@ -11,6 +11,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // ListBlocks implements the API.
@@ -161,7 +162,7 @@ func (s *Server) SetParams(ctx context.Context, request *sinewv1.SetParamsReques
 		switch standard := s.blueprint.Block(block); {
 		case err != nil:
 			return nil, err
-		case standard != nil && standard.Builtin && standard.Fixed:
+		case standard != nil && wiring.OfBlock(standard).Builtin && standard.Fixed:
 			return nil, refused("block %s is a fixed part of the standard net, whose limits come from the config; edit that and restart", block)
 		case given[setting.Name]:
 			return nil, invalid("%s is given twice; keep one", setting.Name)

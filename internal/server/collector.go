@@ -15,6 +15,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 	"github.com/sinew-rt/sinew/internal/config"
 	"github.com/sinew-rt/sinew/internal/recording"
+	"github.com/sinew-rt/sinew/internal/wiring"
 	"github.com/sinew-rt/sinew/safety"
 )
 
@@ -30,7 +31,7 @@ type collector struct {
 	header  *recording.Header
 	domains map[string]int
 	tap     *domains.Tap
-	trace   *domains.Trace // or nil
+	trace   wiring.Trace // or nil
 
 	dropped, droppedTicks uint64
 	statuses              []safety.UnitStatus
@@ -93,7 +94,7 @@ func (s *Server) newCollector(ctx context.Context, patterns []string, divisor in
 		if c.config != s.blueprint.Config {
 			c.header.InitialConfig = s.blueprint.Config.Text
 		}
-		if c.trace, err = s.net.Trace(); err != nil {
+		if c.trace, err = wiring.OfServer(s.net).Trace(); err != nil {
 			return nil, refused("%w", err)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/sinew-rt/sinew/api/sinewv1"
 	"github.com/sinew-rt/sinew/domains"
+	"github.com/sinew-rt/sinew/internal/wiring"
 	"github.com/sinew-rt/sinew/safety"
 )
 
@@ -12,7 +13,7 @@ import (
 func (s *Server) eachMonitor(visit func(u *unit, member int, block string)) {
 	for _, u := range s.units {
 		for i, m := range u.plan.Members {
-			if (m.Joint != nil || m.Monitor != nil) && !u.plan.Spec.Members[i].Mirror {
+			if (m.Joint != nil || m.Monitor != nil) && !wiring.OfMember(&u.plan.Spec.Members[i]).Mirror {
 				visit(u, i, u.plan.Spec.Members[i].Name)
 			}
 		}
@@ -30,8 +31,10 @@ func (s *Server) signalStatistics() (list []*sinewv1.SignalStatistics, err error
 	})
 	samples, err := s.net.Snapshot(signals...)
 	for i, sample := range samples {
-		m, stats := list[i], safety.StatisticsOf(sample.Floats)
-		m.Last, m.Min, m.Max, m.Mean, m.Samples, m.SamplesBeyond = stats.Last, stats.Min, stats.Max, stats.Mean, stats.Samples, stats.Beyond
+		var v [6]float64 // in the order that the block reference gives
+		copy(v[:], sample.Floats)
+		m := list[i]
+		m.Last, m.Min, m.Max, m.Mean, m.Samples, m.SamplesBeyond = v[0], v[1], v[2], v[3], int64(v[4]), int64(v[5])
 	}
 	return list, err
 }

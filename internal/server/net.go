@@ -14,6 +14,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/tomlfile"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // changePatience is how long the domains have to agree to a change before it is withdrawn.
@@ -188,10 +189,10 @@ func (s *Server) checkCommands(r *blueprint.Robot) error {
 	}
 	name := r.Signal("motion")
 	block := s.blueprint.Block(name)
-	if !block.Builtin {
+	if !wiring.OfBlock(block).Builtin {
 		return refused("robot %s takes no motions: the config has replaced its block %s with a %s", r.Name, name, block.Type)
 	}
-	if !slices.Contains(s.net.Feeds(name, s.blueprint.Commands(r)...), true) {
+	if !slices.Contains(wiring.OfServer(s.net).Feeds(name, s.blueprint.Commands(r)...), true) {
 		where := "now"
 		if configuration, _ := s.net.Configuration(); configuration != "" {
 			where = "in configuration " + configuration

@@ -22,6 +22,7 @@ import (
 	"github.com/sinew-rt/sinew/internal/lease"
 	"github.com/sinew-rt/sinew/internal/logging"
 	"github.com/sinew-rt/sinew/internal/simulation"
+	"github.com/sinew-rt/sinew/internal/wiring"
 )
 
 // Options is what the server must be told beyond the blueprint.
@@ -160,7 +161,7 @@ func (s *Server) Progress() uint64 {
 }
 
 // RunningBlocks names the blocks that were at work when the core ended.
-func (s *Server) RunningBlocks() []string { return s.net.Running() }
+func (s *Server) RunningBlocks() []string { return wiring.OfServer(s.net).Running() }
 
 // now is the time of the core's clock.
 func (s *Server) now() time.Duration { return s.monitors[0].ClockTime() }

@@ -10,6 +10,7 @@ import (
 	"github.com/sinew-rt/sinew/ethercat"
 	"github.com/sinew-rt/sinew/internal/blueprint"
 	"github.com/sinew-rt/sinew/internal/logging"
+	"github.com/sinew-rt/sinew/internal/wiring"
 	"github.com/sinew-rt/sinew/safety"
 )
 
@@ -63,7 +64,7 @@ func (s *Server) watchDomains(watches []domainWatch) {
 	if was := s.stalled.Swap(stalled); stalled == nil || was != nil {
 		return
 	}
-	s.log.Error(*stalled, logging.CoreStalled, "blocks", s.net.Running())
+	s.log.Error(*stalled, logging.CoreStalled, "blocks", wiring.OfServer(s.net).Running())
 	for _, u := range s.units {
 		if status := u.Status(); status.Enabled || status.State == safety.Failure {
 			u.Trip(blueprint.TripCoreStalled, s.now())

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sinew-rt/sinew/safety"
+	"github.com/sinew-rt/sinew/internal/blueprint"
 )
 
 // A mutation rewrites one line of the product, so that an environment variable can switch a check off.
@@ -68,7 +68,7 @@ func TestTheCampaignFailsWithoutEachCheck(t *testing.T) {
 	}
 	// Until the failure, the mutant plays what the product passes.
 	broken := regexp.MustCompile(`(?s)\n(\d+) scenarios passed.*?(invariant \d[^;\n]{0,100})`)
-	for _, check := range slices.Concat(safety.CheckNames(), rules) {
+	for _, check := range slices.Concat(blueprint.CheckNames(), rules) {
 		if _, elsewhere := directed[check]; elsewhere {
 			continue
 		}
