@@ -45,7 +45,7 @@ func newDomain(c *Core, index, words int) *domain {
 		core: c, spec: &c.specs[index], table: make([]uint64, words), tick: Tick{Period: c.specs[index].Period},
 		schedule: make([]*instance, 0, len(c.slots)), mixed: make([]*instance, 0, len(c.slots)),
 		taps:      make([]*tapWriter, 0, len(c.shared.taps)),
-		trace:     traceWriter{ring: c.shared.traces[index], order: &c.shared.counters[traceOrder], message: make([]byte, 8*(traceHeaderWords+words)+traceStateBytes)},
+		trace:     traceWriter{order: &c.shared.counters[traceOrder]},
 		published: c.shared.tables[index], reports: c.shared.reports[index], running: c.shared.running[index],
 		trend:   newTrend(words),
 		journal: journal.New(journalPieces+words/2, journalBytes+32*words),

@@ -30,8 +30,9 @@ type loader struct {
 	// replaying leaves the blocks that are played without resources, and never calls them.
 	replaying bool
 
-	serving int64 // the request under way, or 0
-	removed []int
+	serving    int64 // the request under way, or 0
+	removed    []int
+	traceOrder int64 // the last that was prepared for
 }
 
 // leases is the pooled memory of one block.
@@ -58,6 +59,7 @@ func (l *loader) init(c *Core, resources map[string]reflect.Value) {
 func (l *loader) poll() {
 	c, h := l.core, &l.core.handover
 	counters := c.shared.counters
+	l.prepareTraces()
 	if l.serving == 0 {
 		number := counters[asked].Load()
 		if number == counters[answered].Load() {

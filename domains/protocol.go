@@ -40,12 +40,19 @@ type shared struct {
 	tables   []*cyclic.Latest // by domain
 	reports  []*cyclic.Ring   // by domain
 	running  []*int64         // by domain: the slot of the block now running, plus 1
-	traces   []*cyclic.Ring   // by domain
 	taps     []*cyclic.Ring
+
+	memory     *cyclic.Memory
+	traceBytes []int // by domain
+}
+
+// traceQueue returns a domain's queue for traces. It is large and seldom used, so it is not there until asked for.
+func (s *shared) traceQueue(domain int) (*cyclic.Ring, error) {
+	return s.memory.Ring(fmt.Sprint("domains/trace/", domain), s.traceBytes[domain])
 }
 
 func openShared(mem *cyclic.Memory, m *model, startup []uint64) (*shared, error) {
-	var s shared
+	s := shared{memory: mem}
 	var err error
 	if s.counters, err = mem.Counters("domains/counters", counterCount); err != nil {
 		return nil, err
@@ -77,7 +84,7 @@ func openShared(mem *cyclic.Memory, m *model, startup []uint64) (*shared, error)
 		table, err := mem.Latest(fmt.Sprint("domains/table/", d), 8*words)
 		errs, s.tables = append(errs, err), append(s.tables, table)
 		s.reports = append(s.reports, ring(fmt.Sprint("reports/", d), 64<<10))
-		s.traces = append(s.traces, ring(fmt.Sprint("trace/", d), traceQueueBytes(m, d)))
+		s.traceBytes = append(s.traceBytes, traceQueueBytes(m, d))
 		const cacheLine = 64
 		s.running = append(s.running, (*int64)(region(fmt.Sprint("running/", d), cacheLine)))
 	}

@@ -79,6 +79,7 @@ func (r *tracing) start() {
 	if r.trace, err = wiring.OfServer(r.Server).Trace(); err != nil {
 		r.t.Fatal(err)
 	}
+	r.Core.Load()
 }
 
 func (r *tracing) pass(d time.Duration) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sinew-rt/sinew/cyclic"
 	"github.com/sinew-rt/sinew/domains/internal/wire"
 	"github.com/sinew-rt/sinew/internal/wiring"
 )
@@ -30,6 +31,7 @@ type netVersion struct {
 }
 
 type traceReader struct {
+	ring     *cyclic.Ring
 	buffer   []uint64
 	waiting  int // the size of a message in the buffer whose request the server has yet to adopt
 	previous []uint64
@@ -73,8 +75,12 @@ func (s daemonServer) Trace() (wiring.Trace, error) {
 	}
 	t := &trace{server: s.Server, asked: s.monitors[0].ClockTime()}
 	t.versions = []netVersion{{s.adopted, s.model, nil, s.history.baseline(s.model)}}
-	for d, ring := range s.shared.traces {
-		r := traceReader{buffer: make([]uint64, traceHeaderWords+s.model.tableLimits[d]+traceStateBytes/8)}
+	for d := range s.tables {
+		ring, err := s.shared.traceQueue(d)
+		if err != nil {
+			return nil, fmt.Errorf("there is no room for a recording for replay: %w", err)
+		}
+		r := traceReader{ring: ring, buffer: make([]uint64, traceHeaderWords+s.model.tableLimits[d]+traceStateBytes/8)}
 		for ring.Get(wire.Bytes(r.buffer)) > 0 { // what an earlier trace left
 		}
 		r.earlier = ring.Dropped()
@@ -111,8 +117,8 @@ func (t *trace) Close() {
 }
 
 func (t *trace) Dropped() (n uint64) {
-	for d, ring := range t.server.shared.traces {
-		n += ring.Dropped() - t.domains[d].earlier
+	for _, r := range t.domains {
+		n += r.ring.Dropped() - r.earlier
 	}
 	return n
 }
@@ -133,9 +139,9 @@ func (t *trace) Read() (records []wiring.TraceRecord, err error) {
 	for d := range t.domains {
 		r, spec := &t.domains[d], versions[0].model.spec.Domains[d]
 		// About one queue's worth at most, so that a fast domain cannot keep the caller here.
-		for room := traceQueueBytes(s.history.initial, d); room > 0; room, r.waiting = room-r.waiting, 0 {
+		for room := s.shared.traceBytes[d]; room > 0; room, r.waiting = room-r.waiting, 0 {
 			if r.waiting == 0 {
-				r.waiting = s.shared.traces[d].Get(wire.Bytes(r.buffer))
+				r.waiting = r.ring.Get(wire.Bytes(r.buffer))
 			}
 			if r.waiting == 0 || int64(r.buffer[traceRequest]) > adopted {
 				break

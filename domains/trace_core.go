@@ -36,8 +36,10 @@ func traceQueueBytes(m *model, domain int) int {
 
 // traceWriter is the core's end of a trace, in one domain.
 type traceWriter struct {
+	// ring and message are the loader's until ready is set.
 	ring    *cyclic.Ring
 	message []byte
+	ready   atomic.Bool
 	// order is 0 while nothing is traced. Each new value asks for the blocks' states.
 	order     *atomic.Int64
 	answered  int64
@@ -45,10 +47,28 @@ type traceWriter struct {
 	request   int64 // the last that this domain applied
 }
 
+// prepareTraces gives the domains their queues when the first trace starts. The pages are in place
+// before a domain sees them, so the cycle takes no fault. After a failure, the next order is another try.
+func (l *loader) prepareTraces() {
+	order := l.core.shared.counters[traceOrder].Load()
+	if order == 0 || order == l.traceOrder {
+		return
+	}
+	l.traceOrder = order
+	for i, d := range l.core.domains {
+		if w := &d.trace; !w.ready.Load() {
+			if ring, err := l.core.shared.traceQueue(i); err == nil {
+				w.ring, w.message = ring, make([]byte, 8*(traceHeaderWords+len(d.table))+traceStateBytes)
+				w.ready.Store(true)
+			}
+		}
+	}
+}
+
 func (d *domain) writeTrace() {
 	w, c := &d.trace, d.core
 	order := w.order.Load()
-	if order == 0 {
+	if order == 0 || !w.ready.Load() {
 		w.continues = false
 		return
 	}

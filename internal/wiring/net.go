@@ -25,7 +25,7 @@ type Transition struct {
 
 // Server is the daemon's part of a domains.Server.
 type Server interface {
-	// Trace starts a trace. There can be one at a time; close it after use.
+	// Trace starts a trace, from the core's next Load. There can be one at a time; close it after use.
 	Trace() (Trace, error)
 	// Feeds reports for each of the signals whether it depends, through blocks that are on, on what a
 	// block writes to its float64 outputs. It is false for all if the block is off.
