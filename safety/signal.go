@@ -7,7 +7,7 @@ import (
 	"github.com/sinew-rt/sinew/domains"
 )
 
-// SignalRule is what a member asks of an input, apart from its value.
+// SignalRule is what a member asks of an input, apart from its value. Actuators and monitors apply one to each of theirs.
 type SignalRule struct {
 	MinQuality domains.Quality
 	MaxLatency time.Duration

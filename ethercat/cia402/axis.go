@@ -1,6 +1,3 @@
-// Package cia402 runs servo drives that follow the CiA 402 profile, in SI units.
-//
-// [Add] puts an axis into a bus's configuration. [NewAxis] gives the cycle an [Axis] for it.
 package cia402
 
 import (
