@@ -17,7 +17,7 @@ type instance struct {
 	inherits  []*Event
 	inherited Event
 	status    *blockStatus
-	running   *int64 // the domain's
+	domain    *domain
 	committer Committer
 	slot      int
 	divisor   int64
@@ -36,7 +36,6 @@ type instance struct {
 	awaited    []*Event // the inputs that trigger it
 	hooks      hooks
 	onOverrun  OverrunAction
-	domain     *domain
 	recoveries int64
 
 	identity
@@ -137,7 +136,7 @@ func (b *instance) run(t *Tick) {
 
 // enter comes before any call of the block's methods.
 func (b *instance) enter(t *Tick) {
-	*b.running = int64(b.slot) + 1
+	*b.domain.running = int64(b.slot) + 1
 	update(&t.Changing, b.held)
 }
 

@@ -135,7 +135,7 @@ func (l *loader) create(r *wire.Reader) (ok bool) {
 	b := l.instance(t)
 	l.core.slots[birth.slot] = b
 	d := l.core.domains[birth.domain]
-	b.slot, b.domain, b.running, b.status = birth.slot, d, d.running, statusAt(d.table, birth.status)
+	b.slot, b.domain, b.status = birth.slot, d, statusAt(d.table, birth.status)
 	b.divisor, b.budget, b.onOverrun = birth.divisor, birth.budget, overrunActions[birth.onOverrun]
 	b.mixed, b.onInputs, b.actuator = birth.mixed != 0, birth.onInputs != 0, t.Role == Actuator
 	b.bindPorts(r)
