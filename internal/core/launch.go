@@ -79,6 +79,9 @@ func (p *Process) AwaitCycle() (shortfalls []string, err error) {
 	return answer.Shortfalls, nil
 }
 
+// PID is the core's process id.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
 // Resident returns the bytes of private memory that the core has in use.
 func (p *Process) Resident() (int64, error) {
 	statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.cmd.Process.Pid))

@@ -22,9 +22,6 @@ import (
 	"github.com/sinew-rt/sinew/systemd"
 )
 
-// serverNiceness keeps a busy host from holding up the supervision of slaves, and recordings. The units have it too.
-const serverNiceness = -15
-
 type daemon struct {
 	flags
 	blueprint  *blueprint.Blueprint
@@ -79,6 +76,7 @@ func (d *daemon) run(stop context.Context) error {
 		return err
 	}
 	go d.watchGrowth(alive)
+	go d.vacateDomainCPUs(alive)
 	web := d.server.HTTP()
 	defer web.Close()
 	d.serve(web, listener, remote)
