@@ -56,7 +56,7 @@ func daemonError(err error) error {
 		return err
 	case connect.IsWireError(rpc):
 		return errors.New(rpc.Message())
-	case rpc.Code() == connect.CodeCanceled:
+	case errors.Is(rpc, context.Canceled): // the code alone would not do: a reset connection has it too
 		return errors.New("interrupted")
 	case rpc.Code() == connect.CodeDeadlineExceeded:
 		return errors.New("the daemon does not answer; look at its log")
